@@ -1,0 +1,43 @@
+import numpy as np
+import pytest
+
+from fracctl.errors import FracctlError
+from fracctl.parallel import failing_together, global_any, global_max, global_sum, on_root, require_memory
+
+pytestmark = pytest.mark.collective
+
+
+def test_an_error_on_the_last_rank_reaches_all(comm):
+    with pytest.raises(KeyError, match="only here"), failing_together(comm):
+        if comm.rank == comm.size - 1:
+            raise KeyError("only here")
+
+
+def test_an_error_that_cannot_be_pickled_keeps_its_message(comm):
+    class Local(Exception):
+        pass
+
+    with pytest.raises((Local, FracctlError), match="odd"), failing_together(comm):
+        if comm.rank == 0:
+            raise Local("odd")
+
+
+def test_on_root_shares_results_and_errors(comm):
+    assert on_root(comm, lambda: comm.rank + 7) == 7
+    with pytest.raises(ZeroDivisionError):
+        on_root(comm, lambda: 1 / 0)
+
+
+def test_reductions_allow_for_empty_ranks(comm):
+    values = np.array([-2.0, -3.0] if comm.rank == 0 else [])
+    assert (global_sum(comm, values), global_max(comm, values)) == (-5, -2)
+    assert global_any(comm, values < -2.5)
+    assert not global_any(comm, values > 0)
+
+
+def test_memory_is_summed_over_the_ranks_of_a_machine(comm):
+    require_memory(comm, 1000, purpose="little", advice="")
+    with pytest.raises(
+        MemoryError, match=f"not enough memory for much: it needs {comm.size * 2**20:,}.0 GiB"
+    ):
+        require_memory(comm, 2**50, purpose="much", advice="")

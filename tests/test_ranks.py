@@ -1,0 +1,22 @@
+"""Every test marked `collective`, again on 2 and on 3 ranks."""
+
+import pytest
+
+from tests.support import ROOT, run_python
+
+TESTS = ROOT / "tests"
+PARTS = sorted(
+    {
+        path.relative_to(TESTS).parts[0]
+        for path in TESTS.rglob("test_*.py")
+        if path.name != "test_ranks.py" and "mark.collective" in path.read_text()
+    }
+)
+
+
+@pytest.mark.parametrize("ranks", [2, 3])
+@pytest.mark.parametrize("part", PARTS)
+def test_collective(part, ranks):
+    options = ["-q", "-x", "-s", "-p", "no:cacheprovider", "-m", "collective"]
+    run = run_python("-m", "pytest", *options, TESTS / part, ranks=ranks, timeout=500)
+    assert run.returncode == 0, run.stdout + run.stderr
