@@ -7,6 +7,9 @@ from fracctl.errors import ConvergenceError, FracctlError, InputError
 
 if TYPE_CHECKING:
     from fracctl.domain.spacetime import SpaceTime
+    from fracctl.objectives.protocol import Objective
+    from fracctl.objectives.taylor import taylor_test
+    from fracctl.objectives.tracking import Tracking
 
 __version__ = "0.1.0"
 
@@ -14,11 +17,17 @@ __all__ = [
     "ConvergenceError",
     "FracctlError",
     "InputError",
+    "Objective",
     "SpaceTime",
+    "Tracking",
+    "taylor_test",
 ]
 
 # Loaded on first use: importing DOLFINx takes a second and starts MPI.
 _MODULE_OF = {
+    "Objective": "objectives.protocol",
+    "taylor_test": "objectives.taylor",
+    "Tracking": "objectives.tracking",
     "SpaceTime": "domain.spacetime",
 }
 
