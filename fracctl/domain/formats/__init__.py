@@ -1,0 +1,1 @@
+"""Readers of mesh files. Each returns the `Elements` that a file lists, and runs nothing."""

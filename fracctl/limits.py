@@ -1,0 +1,9 @@
+"""The sizes past which input is refused."""
+
+MAX_CELLS = 20_000_000
+MAX_REFINE = 20
+MAX_STEPS = 1_000_000
+MAX_MESH_BYTES = 4 * 2**30
+MAX_CASE_BYTES = 2**18
+MAX_FORMULA_LENGTH = 4000
+MAX_FORMULA_DEPTH = 50
