@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from fracctl.errors import ConvergenceError, FracctlError, InputError
 
 if TYPE_CHECKING:
+    from fracctl.domain.reading import read_mesh
     from fracctl.domain.spacetime import SpaceTime
     from fracctl.objectives.protocol import Objective
     from fracctl.objectives.taylor import taylor_test
@@ -20,11 +21,13 @@ __all__ = [
     "Objective",
     "SpaceTime",
     "Tracking",
+    "read_mesh",
     "taylor_test",
 ]
 
 # Loaded on first use: importing DOLFINx takes a second and starts MPI.
 _MODULE_OF = {
+    "read_mesh": "domain.reading",
     "Objective": "objectives.protocol",
     "taylor_test": "objectives.taylor",
     "Tracking": "objectives.tracking",
