@@ -52,6 +52,7 @@ class SpaceTime:
             advice="Use fewer steps, a coarser mesh or more machines.",
         )
         self.times = np.linspace(0.0, self.T, self.steps + 1)
+        self.t = dolfinx.fem.Constant(self.mesh, 0.0)  # the time, in data and forms written in UFL
         self.dt = self.T / self.steps
         self.time_weights = np.full(self.steps + 1, self.dt)
         self.time_weights[[0, -1]] /= 2
