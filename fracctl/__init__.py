@@ -8,29 +8,44 @@ from fracctl.errors import ConvergenceError, FracctlError, InputError
 if TYPE_CHECKING:
     from fracctl.domain.reading import read_mesh
     from fracctl.domain.spacetime import SpaceTime
+    from fracctl.objectives.heat import Heat
     from fracctl.objectives.protocol import Objective
     from fracctl.objectives.taylor import taylor_test
     from fracctl.objectives.tracking import Tracking
+    from fracctl.optimize.problem import Problem
+    from fracctl.optimize.progress import Progress
+    from fracctl.optimize.result import Result
+    from fracctl.optimize.solve import solve
 
 __version__ = "0.1.0"
 
 __all__ = [
     "ConvergenceError",
     "FracctlError",
+    "Heat",
     "InputError",
     "Objective",
+    "Problem",
+    "Progress",
+    "Result",
     "SpaceTime",
     "Tracking",
     "read_mesh",
+    "solve",
     "taylor_test",
 ]
 
 # Loaded on first use: importing DOLFINx takes a second and starts MPI.
 _MODULE_OF = {
+    "Heat": "objectives.heat",
     "read_mesh": "domain.reading",
     "Objective": "objectives.protocol",
     "taylor_test": "objectives.taylor",
     "Tracking": "objectives.tracking",
+    "Problem": "optimize.problem",
+    "Progress": "optimize.progress",
+    "Result": "optimize.result",
+    "solve": "optimize.solve",
     "SpaceTime": "domain.spacetime",
 }
 
