@@ -137,7 +137,7 @@ def _from_plain(U: SpaceTime, data: Any, name: str, steps: Sequence[int], nodes:
         return _from_array(U, real_array(data, name), name, steps, nodes)
     if not callable(data):
         raise InputError(
-            f"{name} must be a number, a callable (t, x), UFL, a Function, a NumPy array or a dict by region, "
+            f"{name} must be a number, a callable (t, x), UFL, a Function, an array or a dict by region, "
             f"not {type(data).__name__}"
         )
     return call_at(data, name, U.times[steps], U.points[nodes])

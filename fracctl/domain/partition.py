@@ -68,7 +68,7 @@ def exterior_facets(U: SpaceTime) -> Mask:
 
 
 def _sides(U: SpaceTime, exterior: Mask) -> tuple[Group, ...]:
-    """xmin, xmax, … on the mesh's bounding box, unless it has groups with these names. They have no number."""
+    """xmin, xmax, … on the mesh's bounding box, unless it has groups with these names."""
     facets = np.flatnonzero(exterior).astype(np.int32)
     x = U.mesh.geometry.x
     corners = x[dolfinx.mesh.entities_to_geometry(U.mesh, U.mesh.topology.dim - 1, facets)]
