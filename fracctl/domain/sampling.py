@@ -45,7 +45,7 @@ def takes_time(function: Callable[..., Any], name: str) -> bool:
 def real_array(values: Any, name: str) -> Floats:
     """`values` as floats, if they are real numbers or truth values."""
     if isinstance(values, np.ma.MaskedArray):
-        values = values.astype(float).filled(np.nan)
+        values = np.ma.filled(values.astype(float), np.nan)
     if isinstance(values, ufl.core.expr.Expr):
         raise InputError(
             f"{name} must return numbers; give UFL itself, with U.t for the time, not a callable"

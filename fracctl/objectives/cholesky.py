@@ -89,6 +89,7 @@ class SplitCholesky:
 
     def apply(self, pc: PETSc.PC, b: PETSc.Vec, x: PETSc.Vec) -> None:
         if len(self._places) == 0:
+            x.stateIncrease()  # or this rank alone would trust the norm that PETSc has cached
             self._comm.Allreduce(MPI.IN_PLACE, np.zeros(len(self._to_separators)))
             return
         given, half, solution = self._work

@@ -101,6 +101,7 @@ class Conduction:
     def _step(self, explicit_time: int, implicit_time: int, load: Floats) -> Floats:
         """Advance the last solution, which is zero at the fixed nodes. The result is a view of it."""
         x, b = self._values
+        self._x.stateIncrease()  # PETSc caches norms, and has not seen NumPy write
         self._explicit.mult(self._x, self._b)
         if self._transfer:
             b -= (1 - self._theta) * multiply(self._transfer[explicit_time], x)
