@@ -16,10 +16,14 @@ if TYPE_CHECKING:
     from fracctl.optimize.progress import Progress
     from fracctl.optimize.result import Result
     from fracctl.optimize.solve import solve
+    from fracctl.results.checkpoint import Checkpoint
+    from fracctl.results.save import save
+    from fracctl.results.saved import SavedResult, load
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Checkpoint",
     "ConvergenceError",
     "FracctlError",
     "Heat",
@@ -28,15 +32,22 @@ __all__ = [
     "Problem",
     "Progress",
     "Result",
+    "SavedResult",
     "SpaceTime",
     "Tracking",
+    "load",
     "read_mesh",
+    "save",
     "solve",
     "taylor_test",
 ]
 
 # Loaded on first use: importing DOLFINx takes a second and starts MPI.
 _MODULE_OF = {
+    "Checkpoint": "results.checkpoint",
+    "SavedResult": "results.saved",
+    "load": "results.saved",
+    "save": "results.save",
     "Heat": "objectives.heat",
     "read_mesh": "domain.reading",
     "Objective": "objectives.protocol",
@@ -53,7 +64,8 @@ _MODULE_OF = {
 def __getattr__(name: str) -> Any:
     if name not in _MODULE_OF:
         raise AttributeError(f"module 'fracctl' has no attribute {name!r}")
-    import_module("fracctl.fenics").require_dolfinx()
+    if _MODULE_OF[name] != "results.saved":  # results can be read without DOLFINx
+        import_module("fracctl.fenics").require_dolfinx()
     return getattr(import_module(f"fracctl.{_MODULE_OF[name]}"), name)
 
 

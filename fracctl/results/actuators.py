@@ -1,0 +1,111 @@
+"""The answer as a list: each connected piece of the support is one actuator."""
+
+import csv
+import io
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fracctl.arrays import Floats, Indices
+from fracctl.domain.numbering import numbering
+from fracctl.domain.spacetime import SpaceTime
+from fracctl.optimize.pieces import find_pieces
+from fracctl.results.text import spreadsheet_text
+
+
+@dataclass(frozen=True)
+class Actuators:
+    """The summary's `entries` by falling energy, and their `powers`, (times, actuators)."""
+
+    entries: list[dict[str, Any]]
+    powers: Floats
+
+    def table(self, times: Floats) -> bytes:
+        """The powers as CSV: a row for each time, a column for each actuator."""
+        text = io.StringIO()
+        writer = csv.writer(text)
+        writer.writerow(["time", *map(_heading, self.entries)])
+        writer.writerows(row.tolist() for row in np.column_stack([times, self.powers]))
+        return text.getvalue().encode()
+
+
+def _heading(entry: dict[str, Any]) -> str:
+    regions = f" ({', '.join(entry['regions'])})" if entry["regions"] else ""
+    return spreadsheet_text(f"actuator {entry['number']}{regions}")
+
+
+def cell_regions(U: SpaceTime) -> Indices:
+    """On rank 0, the number of each cell's region, or −1. Of regions that overlap, the smallest counts."""
+    owned = [region.entities[region.entities < len(U.cells)] for region in U.domain.regions]
+    sizes = U.comm.allreduce(np.array([len(cells) for cells in owned]))
+    numbers = np.full(len(U.cells), -1)
+    for position in np.argsort(-sizes, kind="stable"):
+        numbers[owned[position]] = U.domain.regions[position].number
+    return numbering(U).gather_cells(numbers)
+
+
+def find_actuators(U: SpaceTime, u: Floats, w: Floats, regions: Indices) -> Actuators:
+    """Collective; rank 0 gets the list, and the others an empty one. `regions` are the `cell_regions`."""
+    order = numbering(U)
+    labels, w = order.gather(find_pieces(U, w > 0).labels), order.gather(w)
+    count, nodes = labels.max(initial=-1) + 1, np.flatnonzero(labels >= 0)
+    pieces, weights = labels[nodes], order.gather(U.node_weights)[nodes]
+
+    powers, energies, peaks = np.zeros((len(u), count)), np.zeros(count), np.zeros(count)
+    for step, duration in enumerate(U.time_weights):
+        values = order.gather(u[step])[nodes]
+        powers[step] = np.bincount(pieces, weights * values, count)
+        energies += duration * np.bincount(pieces, weights * np.abs(values), count)
+        np.maximum.at(peaks, pieces, np.abs(values))
+
+    cell_pieces = labels[order.cells].max(axis=1)
+    covered = cell_pieces >= 0
+    measures = order.gather_cells(U.cell_measures)[covered]
+    names = {region.number: region.label for region in U.domain.regions}
+    columns = {
+        **_shapes(order.points[order.cells[covered]], measures, cell_pieces[covered], count),
+        "nodes": np.bincount(pieces, minlength=count).tolist(),
+        "regions": _region_names(cell_pieces[covered], regions[covered], names, count),
+        "peak_amplitude": peaks.tolist(),
+        "peak_at": order.points[nodes[_highest(pieces, w[nodes], count)]].tolist(),
+        "peak_power": np.abs(powers).max(axis=0).tolist(),
+        "energy": energies.tolist(),
+        "net_energy": (U.time_weights @ powers).tolist(),
+    }
+    # Rounded, so that round-off does not reorder the twins of a symmetric layout.
+    ranking = np.argsort(-np.log(energies + np.finfo(float).tiny).round(4), kind="stable")
+    entries = [
+        {"number": number, **{name: column[piece] for name, column in columns.items()}}
+        for number, piece in enumerate(ranking, start=1)
+    ]
+    return Actuators(entries, powers[:, ranking])
+
+
+def _shapes(corners: Floats, measures: Floats, pieces: Indices, count: int) -> dict[str, list[Any]]:
+    """From the cells on which w is not zero, so that the sizes add up to the coverage."""
+    sizes = np.bincount(pieces, measures, count)
+    moments, low, high = (np.full((count, 3), start) for start in (0.0, np.inf, -np.inf))
+    np.add.at(moments, pieces, measures[:, None] * corners.mean(axis=1))
+    np.minimum.at(low, pieces, corners.min(axis=1))
+    np.maximum.at(high, pieces, corners.max(axis=1))
+    return {
+        "centre": (moments / sizes[:, None]).tolist(),
+        "size": sizes.tolist(),
+        "bounds": np.stack([low, high], axis=-1).tolist(),
+    }
+
+
+def _highest(pieces: Indices, w: Floats, count: int) -> Indices:
+    """In each piece, the first node at which w has its largest value, round-off apart."""
+    largest = np.zeros(count)
+    np.maximum.at(largest, pieces, w)
+    near = np.flatnonzero(w >= (1 - 1e-5) * largest[pieces])
+    return near[np.unique(pieces[near], return_index=True)[1]]
+
+
+def _region_names(pieces: Indices, regions: Indices, names: dict[int, str], count: int) -> list[list[str]]:
+    found: list[list[str]] = [[] for _ in range(count)]
+    for piece, region in np.unique(np.column_stack([pieces, regions])[regions >= 0], axis=0).tolist():
+        found[piece].append(names[region])
+    return found

@@ -1,0 +1,125 @@
+"""Keeping a run's state on disk, so that it can go on after it was stopped or killed."""
+
+import json
+import logging
+from collections.abc import Mapping
+from contextlib import ExitStack
+from dataclasses import asdict
+from time import monotonic
+from typing import Any, Self
+
+from fracctl.domain.numbering import numbering
+from fracctl.errors import FracctlError, InputError
+from fracctl.optimize.problem import Problem
+from fracctl.optimize.progress import Progress, State
+from fracctl.parallel import global_any, on_root
+from fracctl.results import hdf5, stream
+from fracctl.results.fingerprint import OBJECTIVE_CHANGED, Fingerprint, reproduces
+from fracctl.results.folder import CHECKPOINT, PathLike, replacing, writing_to
+from fracctl.results.save import prepare_folder
+from fracctl.results.signals import StopRequest
+
+logger = logging.getLogger(__name__)
+
+_SECONDS_BETWEEN = 10.0
+_LARGEST_SHARE_OF_TIME = 0.05
+
+
+class Checkpoint:
+    """A callback for `solve` that keeps checkpoint.h5 in a folder. All of it is collective.
+
+    It writes after the first iteration, then about every ten seconds, or less often if that would take over
+    5 % of the time. In a `with` block it also writes when the block ends, and from the first iteration on it
+    answers SIGINT and SIGTERM by writing and stopping the run.
+
+    Args:
+        problem: The problem being solved. A checkpoint of any other is refused.
+        folder: The result folder.
+        settings: Further values by name that must be the same when the run goes on.
+
+    Attributes:
+        interrupted: Whether a signal stopped the run.
+    """
+
+    def __init__(
+        self, problem: Problem, folder: PathLike, *, settings: Mapping[str, Any] | None = None
+    ) -> None:
+        self._problem, self._comm = problem, problem.U.comm
+        self.path = prepare_folder(folder, self._comm) / CHECKPOINT
+        self.interrupted = False
+        self._fingerprint = Fingerprint.of(problem, settings or {})
+        self._due = monotonic()
+        self._unwritten: State | None = None
+        self._stop: StopRequest | None = None
+
+    def __enter__(self) -> Self:
+        self._stop = StopRequest()
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        try:
+            # Any other error may have struck this rank alone.
+            if self._unwritten and (error is None or isinstance(error, FracctlError)):
+                self._write(self._unwritten)
+        finally:
+            if self._stop:
+                self._stop.close()
+            self._stop = None
+
+    def __call__(self, progress: Progress) -> bool:
+        """Write if it is time to, and say whether the run should stop."""
+        self._unwritten = progress.state
+        self.interrupted = global_any(self._comm, self._stop is not None and self._stop.poll())
+        if self.interrupted or global_any(self._comm, monotonic() >= self._due):
+            self._write(progress.state)
+        return self.interrupted
+
+    def read(self) -> State | None:
+        """What to give `solve` as `start`, or None if there is no checkpoint."""
+        if not on_root(self._comm, self.path.exists):
+            return None
+        fingerprint, scalars, history = on_root(self._comm, self._read_header)
+        if difference := self._fingerprint.difference(fingerprint):
+            raise self._refusal(difference)
+        state = State(scalars, stream.read_fields(self.path, numbering(self._problem.U)), history)
+        if not reproduces(self._problem, state):
+            raise self._refusal(OBJECTIVE_CHANGED)
+        return state
+
+    def remove(self) -> None:
+        """For when the run is finished and its result saved."""
+        self._unwritten = None
+        with writing_to(self.path):
+            on_root(self._comm, lambda: self.path.unlink(missing_ok=True))
+
+    def _write(self, state: State) -> None:
+        began = monotonic()
+        header = {
+            "fingerprint": asdict(self._fingerprint),
+            "scalars": state.scalars,
+            "history": state.history,
+        }
+        text = json.dumps(header, default=lambda number: number.item())
+        try:
+            with writing_to(self.path), ExitStack() as stack:
+                temporary = on_root(self._comm, lambda: stack.enter_context(replacing(self.path)))
+                stream.write(temporary, numbering(self._problem.U), {"header": text}, state.arrays)
+                on_root(self._comm, stack.close)
+            self._unwritten = None
+        except FracctlError as error:
+            # The run is worth more than its checkpoint, and there may be room again when it ends.
+            if self._comm.rank == 0:
+                logger.warning("%s", error)
+        ended = monotonic()
+        self._due = ended + max(_SECONDS_BETWEEN, (ended - began) / _LARGEST_SHARE_OF_TIME)
+
+    def _read_header(self) -> tuple[Fingerprint, dict[str, Any], list[dict[str, float]]]:
+        with hdf5.read(self.path) as file:
+            header = json.loads(file["header"][()])
+            return Fingerprint(**header["fingerprint"]), header["scalars"], header["history"]
+
+    def _refusal(self, difference: str) -> InputError:
+        return InputError(
+            f"{self.path} is the checkpoint of another problem: {difference}. "
+            "Undo the change, or start afresh without resuming."
+        )

@@ -1,0 +1,89 @@
+"""Telling whether a checkpoint belongs to a problem, whichever number of ranks wrote it."""
+
+import hashlib
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fracctl.domain.numbering import numbering
+from fracctl.errors import ConvergenceError
+from fracctl.optimize.evaluations import CountedObjective, NotFiniteError
+from fracctl.optimize.problem import Problem
+from fracctl.optimize.progress import State
+from fracctl.results.summary import plain, problem_sections
+
+# Other ranks give other round-off, and iterative state solves stop elsewhere.
+_SAME = 1e-7
+
+
+@dataclass(frozen=True)
+class Fingerprint:
+    """What identifies a problem.
+
+    Attributes:
+        options: Numbers and choices by name.
+        digests: Of the mesh, and of the bounds on w.
+        probes: f is code, so it is known by what it does: its value at 0, and moments of its gradient there.
+    """
+
+    options: dict[str, Any]
+    digests: dict[str, str]
+    probes: list[float]
+
+    @classmethod
+    def of(cls, problem: Problem, settings: Mapping[str, Any]) -> "Fingerprint":
+        """Collective. It takes one value and one gradient of f."""
+        order = numbering(problem.U)
+        sections = problem_sections(problem).items()
+        options = {f"{title}.{key}": value for title, section in sections for key, value in section.items()}
+        digests = {
+            "the mesh": _digest(order.points + 0.0, order.cells.astype(np.int64)),  # + 0.0 turns −0 into 0
+            "where actuators may go": _digest(order.gather(problem.limits.upper > 0)),
+        }
+        return cls(plain({**options, **settings}), problem.U.comm.bcast(digests), _probes(problem))
+
+    def difference(self, stored: "Fingerprint") -> str | None:
+        """The first thing in which a stored fingerprint differs, in words."""
+        for name in {**self.options, **stored.options}:
+            if (then := stored.options.get(name)) != (now := self.options.get(name)):
+                return f"{name} was {then!r}, and is now {now!r}"
+        for name, digest in self.digests.items():
+            if stored.digests.get(name) != digest:
+                return f"{name} has changed"
+        if len(self.probes) != len(stored.probes):
+            return OBJECTIVE_CHANGED
+        scales = [abs(probe) for probe in self.probes[:2]] + self.probes[1:2] * (len(self.probes) - 2)
+        distances = np.abs(np.subtract(self.probes, stored.probes))
+        return OBJECTIVE_CHANGED if (distances > _SAME * np.array(scales)).any() else None
+
+
+OBJECTIVE_CHANGED = "the objective or its data have changed"
+
+
+def reproduces(problem: Problem, state: State) -> bool:
+    """Whether f has the stored value at the run's best point: two f may agree near 0. Collective."""
+    f = CountedObjective(problem.f)
+    value = f.trial_value(state.arrays.get("run_u", state.arrays["u"]))
+    at_zero = f.trial_value(problem.U.zeros())
+    slack = 1e-2 * _SAME * abs(at_zero) if math.isfinite(at_zero) else 0.0
+    return math.isclose(value, float(state.scalars["run_value"]), rel_tol=10 * _SAME, abs_tol=slack)
+
+
+def _probes(problem: Problem) -> list[float]:
+    """f(0), the gradient's norm, and its products with some unit controls; none if f fails at 0."""
+    U, f = problem.U, CountedObjective(problem.f)
+    try:
+        value, gradient = f.value(U.zeros()), f.gradient(U.zeros())
+    except (ConvergenceError, NotFiniteError):
+        return []
+    places = numbering(U).index / U.V.dofmap.index_map.size_global
+    waves = (np.cos(np.add.outer(k * U.times / U.T, k**3 * places) + k) for k in (1, 3, 7))
+    return [value, U.norm(gradient), *(U.inner(gradient, wave) / U.norm(wave) for wave in waves)]
+
+
+def _digest(*arrays: NDArray) -> str:
+    return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()

@@ -1,0 +1,56 @@
+"""What all figures share."""
+
+import io
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import Colormap, ListedColormap
+from matplotlib.figure import Figure
+
+from fracctl.results.folder import MARK
+
+INK = "#26313d"
+MUTED = "#66727f"
+MATERIAL = "#e4e8ec"
+FORBIDDEN = "#b4bdc7"
+ACCENT = "#d9541e"
+BLUE = "#1f6fb2"
+
+DPI = 150
+
+
+def amplitude_colours() -> Colormap:
+    """Starts well away from the grey of bare material, so that the weakest actuator shows."""
+    return ListedColormap(colormaps["YlOrRd"](np.linspace(0.18, 1, 256)))
+
+
+def new_figure(width: float, height: float) -> Figure:
+    """A figure of this size in inches that pyplot knows nothing of."""
+    figure = Figure(figsize=(width, height), dpi=DPI, layout="compressed")
+    FigureCanvasAgg(figure)
+    return figure
+
+
+def dress(axes: Axes, xlabel: str, ylabel: str, *, title: str = "", grid: bool = False) -> None:
+    """Label the axes, and keep their frame quiet."""
+    axes.set_xlabel(xlabel, color=INK, fontsize=10)
+    axes.set_ylabel(ylabel, color=INK, fontsize=10)
+    axes.set_title(title, color=INK, fontsize=10, loc="left")
+    axes.tick_params(which="both", colors=MUTED, labelsize=9)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.spines[["bottom", "left"]].set_color(FORBIDDEN)
+    if grid:
+        axes.grid(color=MATERIAL, linewidth=0.8)
+        axes.set_axisbelow(True)
+
+
+def png(figure: Figure, *, transparent: bool = False) -> bytes:
+    """The whole figure as a PNG file."""
+    buffer = io.BytesIO()
+    whole = figure.bbox_inches  # whatever the user's matplotlibrc says: the report lays frames under it
+    figure.savefig(
+        buffer, format="png", dpi=DPI, bbox_inches=whole, transparent=transparent, metadata={"Comment": MARK}
+    )
+    return buffer.getvalue()

@@ -1,0 +1,59 @@
+"""Distributed nodal arrays to and from an HDF5 file, through rank 0, one time at a time."""
+
+from collections import deque
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fracctl.domain.numbering import Numbering
+from fracctl.h5 import h5py
+from fracctl.parallel import failing_together, on_root
+from fracctl.results import hdf5
+
+
+def write(path: Path, order: Numbering, whole: Mapping[str, Any], fields: Mapping[str, NDArray]) -> None:
+    """Write rank 0's `whole` data by name, and the `fields`, whose last axis is each rank's owned nodes.
+
+    A field is stored as fields/NAME, or if it has two axes as fields/NAME/0, fields/NAME/1 and so on.
+    """
+    rows = _gathered_rows(order, fields)
+    with failing_together(order.comm):
+        try:
+            if order.comm.rank == 0:
+                with hdf5.create(path) as file:
+                    file.update(whole)
+                    file.create_group("fields", track_order=True)
+                    for name, row in rows:
+                        file[name] = row
+        finally:
+            deque(rows, maxlen=0)  # every rank takes part in every gather, whatever befell rank 0
+
+
+def _gathered_rows(order: Numbering, fields: Mapping[str, NDArray]) -> Iterator[tuple[str, NDArray]]:
+    for name, values in fields.items():
+        for index in np.ndindex(values.shape[:-1]):
+            yield "/".join(["fields", name, *map(str, index)]), order.gather(values[index])
+
+
+def read_fields(path: Path, order: Numbering) -> dict[str, NDArray]:
+    """The `fields` that `write` was given, on any number of ranks."""
+    comm, fields = order.comm, {}
+    with ExitStack() as stack:
+        with failing_together(comm):
+            stored = stack.enter_context(hdf5.read(path))["fields"] if comm.rank == 0 else {}
+        for name, shape in on_root(comm, lambda: {n: _leading_shape(f) for n, f in stored.items()}).items():
+            rows = []
+            for index in np.ndindex(shape):
+                with failing_together(comm):
+                    row = stored["/".join([name, *map(str, index)])][:] if comm.rank == 0 else None
+                rows.append(order.scatter(row))
+            fields[name] = np.reshape(rows, (*shape, len(order.index)))
+    return fields
+
+
+def _leading_shape(field: h5py.Group | h5py.Dataset) -> tuple[int, ...]:
+    return (len(field), *_leading_shape(field["0"])) if isinstance(field, h5py.Group) else ()

@@ -1,0 +1,112 @@
+"""summary.json."""
+
+import json
+import math
+import platform
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+import dolfinx
+import numpy as np
+from petsc4py import PETSc
+
+import fracctl
+from fracctl.optimize.problem import Problem
+from fracctl.optimize.result import Result
+from fracctl.results.folder import FORMAT, MARK
+from fracctl.results.text import writable
+
+
+def summarise(
+    result: Result, actuators: list[dict[str, Any]], case: Mapping[str, Any] | None
+) -> dict[str, Any]:
+    """The summary, in types that strict JSON has. The long entries come last."""
+    problem, U = result.problem, result.problem.U
+    if case is None:
+        settings = {name: value for name, value in vars(result.settings).items() if not callable(value)}
+        case = {
+            **problem_sections(problem),
+            "objective": {"type": type(problem.f).__name__},
+            "solver": settings,
+        }
+    return plain(
+        {
+            "format": FORMAT,
+            "generator": MARK,
+            "converged": result.converged,
+            "iterations": result.iterations,
+            "resumed_at": result.resumed_at,
+            "objective": result.objective,
+            "terms": asdict(result.terms),
+            "zero_control_objective": result.zero_control_objective,
+            "zero_fraction": result.zero_fraction,
+            "gamma": result.gamma,
+            "stationarity": result.stationarity,
+            "residuals": result.residuals,
+            "method": result.settings.method,
+            "operator_format": result.format,
+            "evaluations": result.evaluations,
+            "seconds": result.seconds,
+            "warnings": list(dict.fromkeys([*U.domain.notices, *result.warnings])),
+            "mesh": {
+                "dimension": U.mesh.topology.dim,
+                "cells": U.mesh.topology.index_map(U.mesh.topology.dim).size_global,
+                "nodes": U.V.dofmap.index_map.size_global,
+                "measure": U.measure,
+            },
+            "case": case,
+            "versions": {
+                "fracctl": fracctl.__version__,
+                "dolfinx": dolfinx.__version__,
+                "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
+                "numpy": np.__version__,
+                "python": platform.python_version(),
+            },
+            "actuators": actuators,
+            "history": result.history,
+        }
+    )
+
+
+def problem_sections(problem: Problem) -> dict[str, dict[str, Any]]:
+    """The numbers and choices that pose a problem, named as in a case file."""
+
+    def pick(*names: str) -> dict[str, Any]:
+        return {name: getattr(problem, name) for name in names}
+
+    U, boundary = problem.U, problem.W.fractional.boundary
+    return {
+        "time": {"end": U.T, "steps": U.steps},
+        "cost": pick("alpha", "beta", "gamma", "p", "quadrature"),
+        "space": {**pick("s", "kind", "length", "rtol"), "boundary": boundary, "mass": U.mass},
+        "actuators": pick("max_coverage", "max_amplitude", "sign"),
+    }
+
+
+def plain(value: Any) -> Any:
+    """The value as JSON will give it back. A number that is not finite becomes None."""
+    match value:
+        case np.generic() | np.ndarray():
+            return plain(value.tolist())
+        case float():
+            return value if math.isfinite(value) else None
+        case None | int():
+            return value
+        case Mapping():
+            return {writable(key): plain(entry) for key, entry in value.items()}
+        case list() | tuple():
+            return [plain(entry) for entry in value]
+    return writable(value)
+
+
+def encode(summary: dict[str, Any]) -> bytes:
+    """A line for each actuator and each iteration. ASCII, so that it reads the same in any locale."""
+
+    def entry(value: Any) -> str:
+        if isinstance(value, list) and value:
+            return "[\n  " + ",\n  ".join(json.dumps(item, allow_nan=False) for item in value) + "\n]"
+        return json.dumps(value, allow_nan=False, indent=2)
+
+    lines = ",\n".join(f"{json.dumps(key)}: {entry(value)}" for key, value in summary.items())
+    return ("{\n  " + lines.replace("\n", "\n  ") + "\n}\n").encode()
