@@ -1,6 +1,7 @@
 """The subproblem in w alone, solved by SNES's reduced-space Newton method for bounds."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from petsc4py import PETSc
@@ -8,7 +9,8 @@ from petsc4py import PETSc
 from fracctl.arrays import Floats
 from fracctl.optimize.energy import CondensedEnergy
 from fracctl.optimize.model import Model, Step
-from fracctl.optimize.petsc import blaming_options, failure, shell_matrix
+from fracctl.optimize.petsc import AsksItsMatrix, blaming_options, failure, shell_matrix
+from fracctl.optimize.preconditioner import EnvelopePreconditioner
 from fracctl.optimize.problem import Problem
 from fracctl.parallel import global_any, global_sum
 
@@ -16,7 +18,7 @@ from fracctl.parallel import global_any, global_sum
 _UNKNOWNS = 1e6
 _ACTIVE = 1e-8
 _ROUNDING = 1e-14
-_MAX_NEWTON = 500
+_MAX_NEWTON = 2000
 _MAX_PROXIMAL = 1000
 _KRYLOV_RTOL = 1e-4
 
@@ -32,8 +34,7 @@ class CondensedSolver:
         self._problem, self._prefix = problem, prefix
         self._options = PETSc.Options(prefix or None)
         U = problem.U
-        self._hessian = _Hessian(self, np.arange(U.shape[1]))
-        self._jacobian = shell_matrix(U.comm, U.shape[1], self._hessian)
+        self._jacobian = shell_matrix(U.comm, U.shape[1], _Hessian(self, np.arange(U.shape[1])))
         self._x, self._lower, self._upper, self._residual = (self._jacobian.createVecLeft() for _ in range(4))
         self._lower.zeroEntries()
         self._snes = snes = PETSc.SNES().create(U.comm)
@@ -47,22 +48,25 @@ class CondensedSolver:
         snes.setLineSearchPreCheck(self._search_line)
         snes.ksp.setType("cg")
         snes.ksp.setNormType(PETSc.KSP.NormType.NATURAL)
-        snes.ksp.getPC().setType("jacobi")
+        self.preconditioner = EnvelopePreconditioner(problem, prefix)
+        snes.ksp.getPC().setType("python")
+        snes.ksp.getPC().setPythonContext(AsksItsMatrix())
         with blaming_options(prefix):
             snes.setFromOptions()
 
     def destroy(self) -> None:
         """Free the PETSc objects, on all ranks together."""
-        for item in (self._snes, self._jacobian, self._x, self._lower, self._upper, self._residual):
+        vectors = (self._x, self._lower, self._upper, self._residual)
+        for item in (self._snes, self._jacobian, self.preconditioner, *vectors):
             item.destroy()
 
-    def solve(self, model: Model, u: Floats, w: Floats, *, rtol: float = 1e-8) -> Step:
+    def solve(self, model: Model, u: Floats, w: Floats, *, rtol: float = 1e-10) -> Step:
         """Minimise the model from (u, w), until its residual has fallen by `rtol` or to rounding."""
         if self._problem.U.mass == "lumped":
             return self.solve_lumped(model, w, rtol=rtol)
         return self._solve_consistent(model, u, w, rtol)
 
-    def solve_lumped(self, model: Model, w: Floats, *, rtol: float = 1e-8) -> Step:
+    def solve_lumped(self, model: Model, w: Floats, *, rtol: float = 1e-10) -> Step:
         """`solve`, with ‖u − centre‖ taken in the lumped norm whatever the problem's mass."""
         self.energy = energy = CondensedEnergy(self._problem, model, w)
         root = np.sqrt(energy.largest_diagonal)
@@ -158,9 +162,7 @@ class _Hessian:
 
     def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
         solver, energy = self._solver, self._solver.energy
-        v = np.zeros_like(energy.w)
-        v[self._nodes] = x.array_r
-        v *= solver.w_unit
+        v = self._spread(x.array_r) * solver.w_unit
         y.array[:] = ((energy.cost.multiply(v) + energy.clipping * v) / solver.gradient_unit)[self._nodes]
 
     def getDiagonal(self, _: PETSc.Mat, diagonal: PETSc.Vec) -> None:
@@ -171,3 +173,17 @@ class _Hessian:
     def createSubMatrix(self, matrix: PETSc.Mat, rows: PETSc.IS, *_: object) -> PETSc.Mat:
         nodes = rows.getIndices() - matrix.getOwnershipRange()[0]
         return shell_matrix(matrix.comm, len(nodes), _Hessian(self._solver, nodes))
+
+    def approximate_inverse(self) -> Callable[[Floats], Floats]:
+        solver, energy = self._solver, self._solver.energy
+        inverse = solver.preconditioner.inverse(
+            energy.cost.sparse_diagonal + energy.clipping, self._spread(1.0) > 0
+        )
+        return lambda residual: (inverse(self._spread(residual) * solver.gradient_unit) / solver.w_unit)[
+            self._nodes
+        ]
+
+    def _spread(self, values: Floats | float) -> Floats:
+        everywhere = np.zeros_like(self._solver.w_unit)
+        everywhere[self._nodes] = values
+        return everywhere

@@ -66,16 +66,16 @@ def _name(reasons: type, code: int) -> str:
     return next((name for name, value in vars(reasons).items() if value == code), str(code))
 
 
-class LinearMap:
-    """A function on arrays of owned values, as the context of a PETSc matrix or preconditioner."""
+class AsksItsMatrix:
+    """The context of a preconditioner that applies the `approximate_inverse()` of its matrix's context."""
 
-    def __init__(self, function: Callable[[Floats], Floats]) -> None:
-        self._function = function
+    _inverse: Callable[[Floats], Floats]
 
-    def mult(self, _: PETSc.Mat | PETSc.PC, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        y.array[:] = self._function(x.array_r)
+    def setUp(self, pc: PETSc.PC) -> None:
+        self._inverse = pc.getOperators()[1].getPythonContext().approximate_inverse()
 
-    apply = mult
+    def apply(self, _: PETSc.PC, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        y.array[:] = self._inverse(x.array_r)
 
 
 def shell_matrix(comm: MPI.Comm, local_size: int, context: object) -> PETSc.Mat:

@@ -10,6 +10,7 @@ import numpy as np
 from fracctl.errors import ConvergenceError, InputError
 from fracctl.optimize.condensed import CondensedSolver
 from fracctl.optimize.evaluations import CountedObjective, NotFiniteError
+from fracctl.optimize.full import FullSolver
 from fracctl.optimize.mm import majorise_minimise
 from fracctl.optimize.outcome import make_result
 from fracctl.optimize.petsc import SubproblemError, users_options
@@ -26,7 +27,10 @@ logger = logging.getLogger(__name__)
 type Callback = Callable[[Progress], object]
 
 _METHODS: dict[str, Callable[[Run], Iterator[Iterate]]] = {"mm": majorise_minimise}
-_SUBPROBLEMS: dict[str, Callable[[Problem, str], SubproblemSolver]] = {"condensed": CondensedSolver}
+_SUBPROBLEMS: dict[str, Callable[[Problem, str], SubproblemSolver]] = {
+    "condensed": CondensedSolver,
+    "full": FullSolver,
+}
 
 
 def solve(
