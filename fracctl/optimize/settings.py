@@ -8,7 +8,7 @@ from typing import Any, Self
 
 from fracctl.errors import InputError, check_choice, check_count, check_number
 
-METHODS = ("mm",)
+METHODS = ("accelerated", "mm")
 SUBPROBLEMS = ("condensed", "full")
 STOPPING_RULES = ("stationarity", "step", "objective")
 SIGNS = ("any", "positive", "negative")

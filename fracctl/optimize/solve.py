@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from fracctl.errors import ConvergenceError, InputError
+from fracctl.optimize.accelerated.method import accelerate
 from fracctl.optimize.condensed import CondensedSolver
 from fracctl.optimize.evaluations import CountedObjective, NotFiniteError
 from fracctl.optimize.full import FullSolver
@@ -26,7 +27,10 @@ logger = logging.getLogger(__name__)
 
 type Callback = Callable[[Progress], object]
 
-_METHODS: dict[str, Callable[[Run], Iterator[Iterate]]] = {"mm": majorise_minimise}
+_METHODS: dict[str, Callable[[Run], Iterator[Iterate]]] = {
+    "accelerated": accelerate,
+    "mm": majorise_minimise,
+}
 _SUBPROBLEMS: dict[str, Callable[[Problem, str], SubproblemSolver]] = {
     "condensed": CondensedSolver,
     "full": FullSolver,

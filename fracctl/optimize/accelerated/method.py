@@ -1,0 +1,79 @@
+"""The accelerated method as `solve` runs it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from fracctl.arrays import Floats
+from fracctl.errors import ConvergenceError
+from fracctl.optimize.accelerated.coverage import Coverage
+from fracctl.optimize.accelerated.curvature import Curvature
+from fracctl.optimize.accelerated.landscape import Landscape, Point
+from fracctl.optimize.accelerated.placement import Placement
+from fracctl.optimize.accelerated.search import Search
+from fracctl.optimize.accelerated.storage import flatten, restore
+from fracctl.optimize.progress import Iterate, Run, Scalars
+from fracctl.optimize.scales import estimate_curvature
+
+_PROBE = 1e-3
+
+
+def accelerate(run: Run) -> Iterator[Iterate]:
+    """One iterate for each step of a descent: the best point so far, which is never worse than zero."""
+    land = Landscape(run)
+    kind = Placement if run.problem.max_coverage is None else Coverage
+    course: Placement | Coverage
+    if run.resumed:
+        kinds = {"model": Curvature, "course": kind, "search": Search}
+        model, course, search = (restore(kind, name, run.resumed) for name, kind in kinds.items())
+    else:
+        start = land.evaluate(*run.start) if run.start else land.zero()
+        course = kind()
+        search = course.first(land, start)
+        model = _first_model(land, start)
+    while not search.stalled:
+        descent, L, following = search.descent, model.L, search
+        search.advance(land, model)
+        if search.stage == "done":
+            following = course.after(land, search)
+        search = following or search
+        point, gamma = course.answer(land, search)
+        scalars: Scalars = {}
+        arrays: dict[str, Floats] = {}
+        for name, part in (("model", model), ("course", course), ("search", search)):
+            flatten(part, name, scalars, arrays)
+        yield Iterate(
+            u=point.u,
+            w=point.w,
+            value=point.value,
+            gradient=point.gradient,
+            objective=point.objective(gamma),
+            smoothed=point.objective(gamma),
+            epsilon=0.0,
+            L=float(L),
+            newton=descent.newton,
+            converged=following is None,
+            gamma=gamma,
+            scalars=scalars,
+            arrays=arrays,
+        )
+
+
+def _first_model(land: Landscape, start: Point) -> Curvature:
+    L = estimate_curvature(land.problem, land.run.f, start.u, start.value, start.gradient)
+    local = _local_curvature(land, start, L) if land.problem.p < 1 else L
+    return Curvature(L, local, np.empty((0, *land.U.shape)))
+
+
+def _local_curvature(land: Landscape, start: Point, L: float) -> float:
+    """The mean diagonal of f″: its Rayleigh quotient for a step whose sign is irregular in space."""
+    alpha = land.problem.alpha
+    step = _PROBE * np.sign(land.noise) * land.allowed * (start.u - start.gradient / (alpha + L))
+    square = land.inner(step, step)
+    if not square:
+        return L
+    try:
+        change = land.force(step, land.run.f.gradient(start.u + step) - start.gradient)
+    except ConvergenceError:
+        return L
+    return max(land.inner(step, change) / square, -0.9 * alpha)
