@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from fracctl.domain.reading import read_mesh
     from fracctl.domain.spacetime import SpaceTime
     from fracctl.objectives.heat import Heat
+    from fracctl.objectives.pde import PDE
     from fracctl.objectives.protocol import Objective
     from fracctl.objectives.taylor import taylor_test
     from fracctl.objectives.tracking import Tracking
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "PDE",
     "Checkpoint",
     "ConvergenceError",
     "FracctlError",
@@ -44,6 +46,7 @@ __all__ = [
 
 # Loaded on first use: importing DOLFINx takes a second and starts MPI.
 _MODULE_OF = {
+    "PDE": "objectives.pde",
     "Checkpoint": "results.checkpoint",
     "SavedResult": "results.saved",
     "load": "results.saved",

@@ -12,9 +12,9 @@ from fracctl.domain.data import Data, corner_values, nodal_values, require_every
 from fracctl.domain.selection import Selection, cell_mask
 from fracctl.domain.spacetime import SpaceTime
 from fracctl.errors import InputError, check_number
-from fracctl.objectives.conditions import Boundary, Conditions
-from fracctl.objectives.conduction import Conduction
-from fracctl.objectives.forms import mass_matrix, mass_on_cells, stiffness_matrix
+from fracctl.objectives.heat_boundary import Boundary, Conditions
+from fracctl.objectives.heat_forms import mass_matrix, mass_on_cells, stiffness_matrix
+from fracctl.objectives.heat_steps import Conduction
 from fracctl.objectives.protocol import LastResult, check_space
 from fracctl.parallel import global_any, global_sum
 

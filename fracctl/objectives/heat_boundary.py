@@ -13,7 +13,7 @@ from fracctl.domain.data import Data, nodal_values, require_everywhere
 from fracctl.domain.partition import DEFAULT, exterior_facets, split_boundary
 from fracctl.domain.spacetime import SpaceTime
 from fracctl.errors import InputError
-from fracctl.objectives.forms import facet_mass, multiply
+from fracctl.objectives.heat_forms import facet_mass, multiply
 from fracctl.parallel import global_any
 
 type Conditions = Mapping[Any, Mapping[str, Data]]

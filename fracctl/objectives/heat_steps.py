@@ -14,8 +14,8 @@ from petsc4py import PETSc
 
 from fracctl.arrays import Floats
 from fracctl.domain.spacetime import SpaceTime
-from fracctl.objectives.conditions import Boundary
-from fracctl.objectives.forms import multiply
+from fracctl.objectives.heat_boundary import Boundary
+from fracctl.objectives.heat_forms import multiply
 from fracctl.objectives.linear import check_converged, positive_definite_solver
 
 _SUBSET = PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN
