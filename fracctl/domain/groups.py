@@ -1,5 +1,6 @@
 """A mesh together with its named groups of cells and facets."""
 
+import unicodedata
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +11,9 @@ from dolfinx.mesh import Mesh, MeshTags
 
 from fracctl.arrays import Indices
 from fracctl.errors import InputError
+from fracctl.text import suggestion
+
+_MOST_LISTED = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,10 +54,18 @@ def _find(groups: tuple[Group, ...], key: str | int, what: str) -> Group:
     # A name wins over a number, since a group may be called "2".
     matches = [group for group in groups if group.name == key]
     matches += [group for group in groups if str(group.number) == str(key)]
-    if not matches:
-        known = ", ".join(group.label for group in groups) or "none"
-        raise InputError(f"the mesh has no {what} {key!r}; it has: {known}")
-    return matches[0]
+    if matches:
+        return matches[0]
+    alike = [group for group in groups if _folded(group.label) == _folded(str(key))]
+    if len(alike) == 1:
+        return alike[0]
+    labels = [group.label for group in groups]
+    known = ", ".join(labels[:_MOST_LISTED]) + ", ..." * (len(labels) > _MOST_LISTED) or "none"
+    raise InputError(f"the mesh has no {what} {key!r}{suggestion(str(key), labels)}; it has: {known}")
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).strip().casefold()
 
 
 def as_domain(mesh: Any) -> Domain:

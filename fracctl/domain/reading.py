@@ -38,7 +38,7 @@ def read_mesh(
         refine: How often to halve every edge.
 
     Returns:
-        The DOLFINx `mesh` with its `regions` and `boundaries`, and `notices` on what was changed or suspicious.
+        The DOLFINx `mesh` with its `regions` and `boundaries`, and `notices` on what was changed or odd.
     """
     file = Path(path)
     domain = distribute(comm, lambda: _read(file), scale=scale, refine=refine)

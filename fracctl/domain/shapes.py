@@ -23,7 +23,7 @@ def built_in(
     scale: float = 1.0,
     refine: int = 0,
 ) -> Domain:
-    """A mesh with `cells[i]` divisions of the range `bounds[i]`, and the groups xmin, xmax, ymin and so on."""
+    """A mesh with `cells[i]` divisions of the range `bounds[i]`, and groups xmin, xmax, ymin, ..."""
     if not 1 <= len(bounds) == len(cells) <= 3:
         raise InputError("bounds and cells must both have one, two or three entries")
     counts = [check_count("cells", count) for count in cells]
@@ -46,7 +46,7 @@ def _grid(bounds: Floats, counts: list[int]) -> Simplices:
 
     facets = facets_of(cells)
     layers = np.rint((points - bounds[:, 0]) / (bounds[:, 1] - bounds[:, 0]) * counts)
-    sides = []
+    sides: list[Members] = []
     for axis, count in enumerate(counts):
         for end, layer in (("min", 0), ("max", count)):
             on_side = (layers[:, axis] == layer)[facets].all(axis=1)

@@ -1,7 +1,7 @@
 """gmsh's MSH formats 2.2 and 4.1, as text and in binary.
 
 gmsh itself is not asked to read them: it runs a file that it does not recognise, and any `.opt` file beside a
-mesh, as a script. meshio fails on `Mesh.SaveAll` and parametric nodes, and keeps only one group for each cell.
+mesh, as a script. meshio fails on `Mesh.SaveAll` and parametric nodes, and keeps one group for each cell.
 """
 
 import re
@@ -23,6 +23,6 @@ def read(path: Path) -> Elements:
     elements = Elements(points, blocks, sets)
     if names and not groups:
         elements.notices.append(
-            "The mesh names groups but puts no element in them. Format 2.2 loses them with Mesh.SaveAll; use 4.1."
+            "The mesh's groups are empty. gmsh loses them in format 2.2 with Mesh.SaveAll; use format 4.1."
         )
     return elements

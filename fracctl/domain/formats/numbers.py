@@ -19,7 +19,7 @@ class Numbers:
     def __init__(self, data: bytes, types: dict[str, str] | None, *, section: str) -> None:
         self._types, self._section, self._position = types, section, 0
         try:
-            self._data = np.frombuffer(data, np.uint8) if types else np.fromstring(data, sep=" ")
+            self._data: np.ndarray = np.frombuffer(data, np.uint8) if types else np.fromstring(data, sep=" ")
         except ValueError:
             hint = "; numbers need a decimal point, not a comma" if b"," in data else ""
             raise InputError(f"its {section} section holds something that is not a number{hint}") from None

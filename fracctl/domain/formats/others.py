@@ -9,6 +9,7 @@ from pathlib import Path
 import meshio
 import numpy as np
 
+import fracctl.h5  # noqa: F401  (meshio's own import of h5py would fail beside PETSc)
 from fracctl.domain.serial.elements import SHAPES, Block, Elements, ElementSet, blocks_by_value
 from fracctl.errors import InputError
 

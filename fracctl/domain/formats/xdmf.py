@@ -4,13 +4,13 @@ import re
 from pathlib import Path
 from xml.etree import ElementTree
 
-import h5py
 import meshio
 import numpy as np
 
 from fracctl.domain.formats.others import from_meshio
 from fracctl.domain.serial.elements import Elements
 from fracctl.errors import InputError
+from fracctl.h5 import h5py
 
 _SHAPES = {
     "polyvertex": "vertex",

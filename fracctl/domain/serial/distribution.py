@@ -40,13 +40,11 @@ def distribute(comm: MPI.Intracomm, make: Callable[[], Simplices], *, scale: flo
     count, dim, gdim = comm.bcast(whole and (len(whole.cells), whole.dim, whole.points.shape[1]))
     check_size(comm, count, dim, refine)
 
+    whole = whole or Simplices(np.zeros((0, gdim)), np.zeros((0, dim + 1), dtype=np.int64))
     with failing_together(comm):
-        if whole is None:
-            whole, sides = Simplices(np.zeros((0, gdim)), np.zeros((0, dim + 1), dtype=np.int64)), ()
-        else:
-            for _ in range(refine):
-                whole = refined(whole)
-            whole, sides = replace(whole, points=scale * whole.points), _as_sides(whole)
+        for _ in range(refine):
+            whole = refined(whole)
+        whole, sides = replace(whole, points=scale * whole.points), _as_sides(whole)
     regions, sides, notices = comm.bcast((whole.regions, sides, whole.notices))
 
     element = basix.ufl.element(

@@ -25,8 +25,9 @@ def examine(mesh: Simplices) -> list[str]:
     if not touching.size:
         return []
     return [
-        f"Parts of the mesh touch without sharing nodes, as near {_place(mesh, outer[touching[0]])}: they count "
-        "as separate bodies, with boundary between them. To join them in gmsh, use BooleanFragments or Coherence."
+        f"Parts of the mesh touch without sharing nodes, as near {_place(mesh, outer[touching[0]])}: "
+        "they count as separate bodies, with boundary between them. "
+        "To join them in gmsh, use BooleanFragments or Coherence."
     ]
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from fracctl.arrays import Floats, Indices
 from fracctl.domain.serial.elements import Block
 
-_FACES = {
+_FACES: dict[str, list[tuple[int, ...]]] = {
     "pyramid": [(0, 1, 2, 3), (0, 1, 4), (1, 2, 4), (2, 3, 4), (3, 0, 4)],
     "wedge": [(0, 1, 2), (3, 4, 5), (0, 1, 4, 3), (1, 2, 5, 4), (2, 0, 3, 5)],
     "hexahedron": [(0, 1, 2, 3), (4, 5, 6, 7), (0, 1, 5, 4), (1, 2, 6, 5), (2, 3, 7, 6), (3, 0, 4, 7)],

@@ -1,0 +1,1 @@
+"""Case files: their schema, their formulas, and the problem that they describe."""

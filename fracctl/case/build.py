@@ -1,0 +1,76 @@
+"""The library's objects for a case. All functions are collective, and their errors name the case's keys."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from mpi4py import MPI
+
+from fracctl.case.mesh import mesh_path
+from fracctl.case.mistakes import together, under_keys
+from fracctl.case.schema import Case
+from fracctl.domain.groups import Domain
+from fracctl.domain.reading import read_mesh
+from fracctl.domain.shapes import built_in
+from fracctl.domain.spacetime import SpaceTime
+from fracctl.errors import InputError
+from fracctl.objectives.heat import Heat
+from fracctl.objectives.protocol import Objective
+from fracctl.objectives.tracking import Tracking
+from fracctl.optimize.problem import Problem
+
+
+def build(case: Case, comm: MPI.Intracomm) -> Problem:
+    """The problem that a case describes. Its operator is not assembled yet."""
+    return build_problem(case, build_objective(case, build_space(case, build_domain(case, comm))))
+
+
+def build_domain(case: Case, comm: MPI.Intracomm) -> Domain:
+    mesh = case.mesh
+    with under_keys("mesh"):
+        if mesh.file is not None:
+            return read_mesh(
+                mesh_path(case.folder, mesh.file), comm=comm, scale=mesh.scale, refine=mesh.refine
+            )
+        bounds, cells = (
+            ([mesh.bounds], [mesh.cells]) if mesh.shape == "interval" else (mesh.bounds, mesh.cells)
+        )
+        return built_in(bounds, cells, comm=comm, scale=mesh.scale, refine=mesh.refine)
+
+
+def build_space(case: Case, domain: Domain) -> SpaceTime:
+    return SpaceTime(domain, T=case.time.end, steps=case.time.steps, mass=case.space.mass)
+
+
+def build_objective(case: Case, U: SpaceTime) -> Objective:
+    if mistakes := list(_unknown_groups(case, U.domain)):
+        raise together(mistakes, "the case")
+    with under_keys("objective"):
+        return (Heat if case.objective.type == "heat" else Tracking)(U, **case.objective.arguments())
+
+
+def build_problem(case: Case, f: Objective) -> Problem:
+    with under_keys("cost", "space", "actuators"):
+        return Problem(f, **problem_arguments(case))
+
+
+def problem_arguments(case: Case) -> dict[str, Any]:
+    """The keyword arguments of `Problem`, with None for those that the case leaves out."""
+    arguments = dict(case.cost) | dict(case.space) | dict(case.actuators)
+    return {name: value for name, value in arguments.items() if name != "mass"}
+
+
+def solver_options(case: Case) -> dict[str, Any]:
+    """The keyword arguments of `solve`."""
+    return case.solver.arguments()
+
+
+def _unknown_groups(case: Case, domain: Domain) -> Iterator[str]:
+    values = {f"objective.{key}": value for key, value in case.objective}
+    for key, value in (values | {"actuators.allowed": case.actuators.allowed}).items():
+        find = domain.boundary if key == "objective.boundary" else domain.region
+        for group in value if isinstance(value, list | dict) else ():
+            try:
+                if isinstance(value, list) or group != "default":
+                    find(group)
+            except InputError as error:
+                yield f"{key}.{group}: {error}" if isinstance(value, dict) else f"{key}: {error}"

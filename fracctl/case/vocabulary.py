@@ -1,0 +1,74 @@
+"""The words and signs that a formula may use."""
+
+import ast
+import math
+import re
+from collections.abc import Callable
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+CONSTANTS = {"pi": math.pi, "e": math.e}
+
+OPERATORS = {
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.divide,
+    ast.Mod: np.mod,
+    ast.Pow: np.power,
+}
+
+COMPARISONS = {
+    ast.Lt: np.less,
+    ast.LtE: np.less_equal,
+    ast.Gt: np.greater,
+    ast.GtE: np.greater_equal,
+    ast.Eq: np.equal,
+    ast.NotEq: np.not_equal,
+}
+
+
+def _erf(x: Any) -> Any:
+    from scipy.special import erf  # too slow to import for every case
+
+    return erf(x)
+
+
+def _where(condition: Any, then: Any, otherwise: Any) -> Any:
+    return np.where(np.isnan(condition), np.nan, np.where(condition, then, otherwise))
+
+
+_NUMPY = "sin cos tan asin acos atan sinh cosh tanh exp log log10 log2 sqrt abs sign floor ceil"
+
+# Each function with its number of arguments; None stands for two or more.
+FUNCTIONS: dict[str, tuple[Callable[..., Any], int | None]] = {
+    **{name: (getattr(np, name), 1) for name in _NUMPY.split()},
+    "ln": (np.log, 1),
+    "erf": (_erf, 1),
+    "atan2": (np.atan2, 2),
+    "pow": (np.power, 2),
+    "min": (lambda *values: reduce(np.minimum, values), None),
+    "max": (lambda *values: reduce(np.maximum, values), None),
+    "hypot": (lambda *values: reduce(np.hypot, values), None),
+    "clip": (np.clip, 3),
+    "where": (_where, 3),
+}
+
+# What a word processor or a paper has in place of plain signs.
+_SIGNS = str.maketrans(
+    {"−": "-", "–": "-", "×": "*", "·": "*", "⋅": "*", "÷": "/", "π": " pi ", "≤": "<=", "≥": ">=", "≠": "!="}
+    | {"²": "^2 ", "³": "^3 "}
+)
+
+
+def normalised(text: str) -> str:
+    """The formula in Python's spelling, on one line."""
+    source = text.translate(_SIGNS).replace("^", "**")
+    source = re.sub(r"&&?", " and ", re.sub(r"\|\|?", " or ", source))
+    source = re.sub(r"\bx\[([012])\]", lambda index: f" {'xyz'[int(index[1])]} ", source)
+    source = re.sub(
+        r"\b(and|or|not|if|else|[xyz])\b", lambda word: word[0].lower(), source, flags=re.IGNORECASE
+    )
+    return " ".join(source.split())

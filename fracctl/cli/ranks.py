@@ -1,0 +1,117 @@
+"""Starting and ending the ranks together: one message, one exit status, and no rank left waiting."""
+
+import os
+import sys
+import time
+import traceback
+from array import array
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from fracctl.cli.console import complain
+from fracctl.errors import ConvergenceError, FracctlError, InputError
+
+if TYPE_CHECKING:
+    from mpi4py import MPI
+
+CONVERGED, FAILED, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 0, 1, 2, 3, 130
+
+# The seconds that a failed rank waits for the others before it takes them down.
+_PATIENCE = 4.0
+_SIZE_VARIABLES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE")
+_RANK_VARIABLES = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
+
+
+def world() -> "MPI.Intracomm":
+    """All ranks. The first call starts MPI."""
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError):
+        from fracctl.fenics import require_dolfinx
+
+        require_dolfinx()
+        raise
+    return MPI.COMM_WORLD
+
+
+def is_root() -> bool:
+    """Whether this process speaks for all. It does not start MPI for a plain run."""
+    return not _is_launched() or world().rank == 0
+
+
+def run_together(command: Callable[[], int]) -> int:
+    """Run a command on all ranks, and turn whatever it raises on any of them into a message and a status."""
+    side, status, message = None, CONVERGED, None
+    try:
+        if _is_launched():
+            _refuse_foreign_launcher()
+            side = world().Dup()  # whatever the command was in the middle of, this one is free
+        status = command()
+    except (Exception, KeyboardInterrupt) as error:
+        status, message = _explained(error)
+    if side is not None:
+        return _end_together(side, status, message)
+    if message is not None and _launcher_number(_RANK_VARIABLES) == 0:
+        complain(message)
+    return status
+
+
+def _launcher_number(variables: tuple[str, ...]) -> int:
+    return max((int(value) for name in variables if (value := os.environ.get(name, "")).isdigit()), default=0)
+
+
+def _is_launched() -> bool:
+    return "mpi4py.MPI" in sys.modules or any(name in os.environ for name in _RANK_VARIABLES)
+
+
+def _refuse_foreign_launcher() -> None:
+    started = _launcher_number(_SIZE_VARIABLES)
+    if started > world().size:
+        raise InputError(
+            f"mpirun started {started} processes that cannot see each other: it belongs to another MPI than "
+            "the one that DOLFINx uses. Take the mpirun that lies beside fracctl."
+        )
+
+
+def _explained(error: BaseException) -> tuple[int, str]:
+    if isinstance(error, KeyboardInterrupt):
+        return INTERRUPTED, "interrupted"
+    if isinstance(error, InputError):
+        return BAD_INPUT, str(error)
+    if isinstance(error, ConvergenceError):
+        return NOT_CONVERGED, str(error)
+    if os.environ.get("FRACCTL_TRACEBACK"):
+        return FAILED, "".join(traceback.format_exception(error)).rstrip()
+    if isinstance(error, FracctlError | ImportError | OSError):
+        return FAILED, str(error)
+    if isinstance(error, MemoryError):
+        return FAILED, "out of memory; use a coarser mesh, fewer steps or more machines"
+    return (
+        FAILED,
+        f"unexpected {type(error).__name__}: {error}\nSet FRACCTL_TRACEBACK=1 to see where it arose.",
+    )
+
+
+def _end_together(side: "MPI.Intracomm", status: int, message: str | None) -> int:
+    from mpi4py import MPI
+
+    first = array("i", [side.size if message is None else side.rank])
+    meeting = side.Iallreduce(MPI.IN_PLACE, first, op=MPI.MIN)
+    # Of several stranded ranks, the lowest runs out of patience first, and speaks.
+    deadline = time.monotonic() + _PATIENCE + 1.5 * side.rank.bit_length() + 0.5 * min(side.rank, 8)
+    while not meeting.Test():
+        if message is not None and time.monotonic() > deadline:
+            _abort(side, status, f"on rank {side.rank}: {message}")
+        time.sleep(0.002)
+    if message is not None and first[0] == side.rank:
+        complain(message)
+    status = side.bcast(status, root=first[0] % side.size)
+    side.Free()
+    return status
+
+
+def _abort(side: "MPI.Intracomm", status: int, message: str) -> None:
+    complain(message)
+    time.sleep(0.3)  # the launcher drops output that it has not passed on yet
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 2)  # MPI would add a message of its own
+    side.Abort(status)
