@@ -114,7 +114,7 @@ class ComplementaritySystem:
             u += link / pivot * w
             return self.join(u, r1 - k1 * (up * w - u), r2 - k2 * (down * w + u), w)
 
-        return aw / row + self.weight * (self._mean @ stiffness), solve
+        return aw / row + self.cost.damping + self.weight * (self._mean @ stiffness), solve
 
     def _mass(self, u: Floats) -> Floats:
         U = self._U

@@ -75,9 +75,9 @@ class CondensedSolver:
             return Step(np.zeros_like(model.centre), np.zeros_like(w), 0, 0)
         self.w_unit, self.gradient_unit = size / (_UNKNOWNS * root), size * root
         self._run_snes(rtol)
-        # SNES leaves alone what is within its tolerance of a bound.
-        pushed_down = energy.gradient >= (energy.clipping + energy.cost.diagonal) * energy.w
-        w = np.where(pushed_down & (energy.w <= _ACTIVE * self.w_unit), 0.0, energy.w)
+        w = energy.relaxed(
+            (energy.w > 0) & (energy.w <= 10 * _ACTIVE * self.w_unit)
+        )  # SNES takes these for 0
         steps = self._snes.getIterationNumber(), self._snes.getLinearSolveIterations()
         return Step(self._problem.limits.clip(model.centre, w), w, *steps)
 
@@ -163,7 +163,7 @@ class _Hessian:
     def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
         solver, energy = self._solver, self._solver.energy
         v = self._spread(x.array_r) * solver.w_unit
-        y.array[:] = ((energy.cost.multiply(v) + energy.clipping * v) / solver.gradient_unit)[self._nodes]
+        y.array[:] = ((energy.newton_times(v)) / solver.gradient_unit)[self._nodes]
 
     def getDiagonal(self, _: PETSc.Mat, diagonal: PETSc.Vec) -> None:
         solver, energy = self._solver, self._solver.energy

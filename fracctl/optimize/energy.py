@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fracctl.arrays import Floats
+from fracctl.arrays import Floats, Mask
 from fracctl.optimize.model import EnvelopeCost, Model
 from fracctl.optimize.problem import Problem
 from fracctl.parallel import global_sum
@@ -34,6 +34,16 @@ class CondensedEnergy:
         self.w = np.clip(w, 0.0, self.upper)
         self._cost_gradient = self.cost.gradient(self.w)
         self._linearise()
+
+    def newton_times(self, v: Floats) -> Floats:
+        """The Hessian times v."""
+        return self.cost.multiply(v) + (self.clipping + self.cost.damping) * v
+
+    def relaxed(self, nodes: Mask) -> Floats:
+        """`w` after a projected Jacobi step at these nodes."""
+        w = self.w.copy()
+        w[nodes] -= self.gradient[nodes] / (self.clipping + self.cost.diagonal)[nodes]
+        return np.clip(w, 0.0, self.upper)
 
     def move_to(self, w: Floats) -> None:
         """Take w as the current point."""

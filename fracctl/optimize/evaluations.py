@@ -56,7 +56,7 @@ class CountedObjective:
             gradient = np.asarray(self._f.gradient(u.copy()))
             if gradient.shape != self.U.shape or gradient.dtype.kind not in "fiu":
                 raise InputError(
-                    f"f.gradient must return real numbers in the shape (times, owned nodes) = {self.U.shape}, "
+                    f"f.gradient must return reals in the shape (times, owned nodes) = {self.U.shape}, "
                     f"not {_describe(gradient)}"
                 )
             if not np.isfinite(gradient).all():

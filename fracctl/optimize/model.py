@@ -44,8 +44,10 @@ class EnvelopeCost:
     """The part of a model that depends on w alone, ½ wᵀHw + linear·w, and the bounds on w.
 
     Attributes:
-        nodal: The diagonal part of H that comes from the majorant.
-        diagonal: The whole diagonal of H.
+        diagonal: That of H.
+        sparse_diagonal: That of the majorant's part of H.
+        damping: To be added to the diagonal of a Newton matrix. Under the midpoint rule the majorant is
+            singular, and so large that rounding would hide the other terms.
         separable: Whether H is diagonal.
     """
 
@@ -55,9 +57,11 @@ class EnvelopeCost:
         held = np.isinf(model.majorant.linear + zeros)
         self.upper = np.where(held, 0.0, np.minimum(problem.limits.upper, model.upper))
         self.linear = np.where(self.upper > 0, model.majorant.linear, 0.0)
-        self.nodal = model.majorant.quadratic + zeros
+        self._nodal = model.majorant.quadratic + zeros
         self.separable = problem.beta == 0 and self._coupled is None
-        self.sparse_diagonal = self.nodal + (self._coupled.diagonal if self._coupled else 0.0)
+        coupled_diagonal = self._coupled.diagonal if self._coupled else zeros
+        self.sparse_diagonal = self._nodal + coupled_diagonal
+        self.damping = 1e-8 * coupled_diagonal
         self.diagonal = self.sparse_diagonal + (problem.beta * problem.W.diagonal if problem.beta else 0.0)
 
     def gradient(self, w: Floats) -> Floats:
@@ -71,4 +75,4 @@ class EnvelopeCost:
         return regularity + self._majorant_times(v)
 
     def _majorant_times(self, v: Floats) -> Floats:
-        return self.nodal * v + (self._coupled.multiply(v) if self._coupled else 0.0)
+        return self._nodal * v + (self._coupled.multiply(v) if self._coupled else 0.0)

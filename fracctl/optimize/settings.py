@@ -13,7 +13,7 @@ SUBPROBLEMS = ("condensed", "full")
 STOPPING_RULES = ("stationarity", "step", "objective")
 SIGNS = ("any", "positive", "negative")
 QUADRATURES = ("nodal", "midpoint", "gauss")
-WEIGHT_QUADRATURES = (*QUADRATURES, "interpolated")
+WEIGHT_QUADRATURES = (*QUADRATURES, "cellwise", "interpolated")
 
 _ONLY_FOR_MM = ("L", "b", "epsilon", "epsilon_factor", "epsilon_min", "stop", "weight_quadrature")
 

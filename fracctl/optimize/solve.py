@@ -62,12 +62,12 @@ def solve(
             of f's curvature, and b = 2.
         epsilon, epsilon_factor: ε_k = epsilon · epsilon_factor^k; by default the largest starting w, halved
             in each step. `epsilon` may also be a function of k.
-        epsilon_min: Below it ε is 0, and steps give exact zeros; by default 1e-12 ε_0. With 0, ε stays positive.
+        epsilon_min: Below it ε is 0, which gives exact zeros; by default 1e-12 ε_0. With 0, ε stays above 0.
         stop: What must fall below `tolerance`: "stationarity" (the default), the relative "step", or the
             relative change of the "objective".
-        weight_quadrature: The rule for ∫ψ′(w_k²) w² if not the problem's: "nodal", "midpoint", "gauss", or
-            "interpolated" (ψ′ as a P1 function). With another rule than the problem's, descent is not
-            assured and the limit is not stationary, so choose another `stop`.
+        weight_quadrature: The rule for ∫ψ′(w_k²) w² if not the problem's: "nodal", "midpoint", "gauss",
+            "cellwise" (ψ′ at each cell's centre) or "interpolated" (ψ′ as a P1 function). With another
+            rule than the problem's, the smoothed objective may rise while ε > 0.
 
     Raises:
         InputError: An argument cannot be used.

@@ -11,8 +11,14 @@ from fracctl.domain import p1
 from fracctl.domain.spacetime import SpaceTime
 from fracctl.parallel import global_sum
 
-# The polynomial degree that each rule integrates exactly.
-_DEGREES = {"midpoint": 1, "gauss": 2, "interpolated": 3}
+# The polynomial degree that each rule integrates exactly, and its family. The last two are for the weight ψ′
+# alone: constant or linear in each cell, with ∫ψ′w² exact. The default family's degree 3 has weights < 0.
+_RULES = {
+    "midpoint": (1, basix.QuadratureType.default),
+    "gauss": (2, basix.QuadratureType.default),
+    "cellwise": (2, basix.QuadratureType.default),
+    "interpolated": (3, basix.QuadratureType.gauss_jacobi),
+}
 
 
 def smoothed_power(w: Floats, p: float, epsilon: float) -> Floats:
@@ -64,9 +70,7 @@ class Sparsity:
         if rule == "nodal":
             self._weights = U.node_weights
             return
-        points, weights = basix.make_quadrature(U.mesh.basix_cell(), _DEGREES[rule])
-        if rule == "interpolated":  # the library's rules of degree 3 have negative weights
-            points, weights = basix.make_quadrature(U.mesh.basix_cell(), 3, basix.QuadratureType.gauss_jacobi)
+        points, weights = basix.make_quadrature(U.mesh.basix_cell(), *_RULES[rule])
         self._basis = np.column_stack([1 - points.sum(axis=1), points])
         self._weights = np.outer(U.cell_measures, weights / weights.sum())
 
@@ -76,7 +80,7 @@ class Sparsity:
         return self.gamma * global_sum(self.U.comm, self._weights * powers)
 
     def slope(self, w: Floats) -> Floats:
-        """The term's partial derivatives at w ≥ 0, from the right. For p < 1 they are inf where w vanishes."""
+        """The term's partial derivatives at w ≥ 0, from the right. For p < 1 they are inf where w is 0."""
         if self.gamma == 0:
             return np.zeros_like(w)
         with np.errstate(divide="ignore", over="ignore"):
@@ -93,6 +97,8 @@ class Sparsity:
         """The paper's majorant of γ G_ε at w: γ ∫ ψ′_ε(w²) v², as a function of v."""
         if self.rule == "interpolated":
             weight = self._at_points(smoothing_weight(w, self.p, epsilon))
+        elif self.rule == "cellwise":
+            weight = smoothing_weight(_at_corners(self.U, w).mean(axis=1, keepdims=True), self.p, epsilon)
         else:
             weight = smoothing_weight(self._at_points(w), self.p, epsilon)
         curvature = 2 * self.gamma * self._weights * weight
