@@ -71,9 +71,11 @@ def ufl_sampler(
         raise InputError(f"{name} must be a scalar, without test or trial functions")
     if any(domain != U.mesh.ufl_domain() for domain in ufl.domain.extract_domains(expression)):
         raise InputError(f"{name} is defined on another mesh; interpolate it on this one first")
+    if not ufl.domain.extract_domains(expression):  # a bare number, which DOLFINx cannot evaluate on a mesh
+        expression = expression + dolfinx.fem.Constant(U.mesh, 0.0)
     points = basix.geometry(U.mesh.basix_cell())
     if centres:
         points = points.mean(axis=0, keepdims=True)
-    compiled = dolfinx.fem.Expression(expression, points, comm=U.comm)
+    compiled = dolfinx.fem.Expression(expression, points)
     numbers = np.flatnonzero(cells).astype(np.int32)
     return lambda: compiled.eval(U.mesh, numbers).reshape(len(numbers), len(points))

@@ -65,7 +65,7 @@ class Heat:
         final_target: Data | None = None,
         final_weight: float = 0.0,
         theta: float = 0.5,
-        options_prefix: str = "heat_",
+        options_prefix: str = "fracctl_heat_",
     ) -> None:
         self.U = check_space(U)
         self.weight = check_number("weight", weight, at_least=0)

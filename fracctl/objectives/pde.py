@@ -59,7 +59,7 @@ class PDE:
         data: Mapping[str, Data] | None = None,
         output: Callable[..., Any] | None = None,
         theta: float = 0.5,
-        options_prefix: str = "pde_",
+        options_prefix: str = "fracctl_pde_",
     ) -> None:
         self.U = check_space(U)
         if not isinstance(W, FunctionSpace) or W.mesh is not U.mesh or W.component():

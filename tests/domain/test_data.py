@@ -41,7 +41,8 @@ def test_constants_and_time_series(U):
     for data in (3, np.float32(3), lambda t, x: 3, fem.Constant(U.mesh, 3.0), ufl.as_ufl(3)):
         np.testing.assert_allclose(nodal_values(U, data, name="d"), U.zeros() + 3)
     series = U.times[:, None] ** 2
-    np.testing.assert_array_equal(nodal_values(U, series, name="d"), U.zeros() + series)
+    for data in (series, U.t**2):
+        np.testing.assert_allclose(nodal_values(U, data, name="d"), U.zeros() + series)
 
 
 @pytest.mark.parametrize("table", [{"strip": 8, "left": 4, 2: 0}, {"default": 0, "1": 4, "strip": 8}])
