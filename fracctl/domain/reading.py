@@ -23,6 +23,8 @@ from fracctl.errors import InputError
 from fracctl.limits import MAX_MESH_BYTES
 
 _GEOMETRIES = (".geo", ".geo_unrolled", ".step", ".stp", ".iges", ".igs", ".brep")
+# Text formats that neither count their cells nor mark their end.
+_OPEN_ENDED = (".inp", ".obj", ".post", ".dato", ".su2")
 _READERS = {".xdmf": "xdmf", ".xmf": "xdmf", ".inp": "abaqus"}
 
 
@@ -53,7 +55,7 @@ def _read(path: Path) -> Simplices:
     try:
         with np.errstate(all="ignore"):
             mesh = simplices_of(_reader(path)(path))
-            return replace(mesh, notices=(*mesh.notices, *examine(mesh)))
+            return replace(mesh, notices=(*mesh.notices, *examine(mesh), *_open_end(path)))
     except InputError as error:
         raise InputError(f"cannot use the mesh {path}: {error}") from None
     except OSError as error:
@@ -61,6 +63,12 @@ def _read(path: Path) -> Simplices:
     except Exception as error:  # there is no end to the ways in which a damaged file can trip a reader
         reason = f"it is cut off or damaged ({type(error).__name__}: {str(error)[:200]})"
         raise InputError(f"cannot use the mesh {path}: {reason}") from error
+
+
+def _open_end(path: Path) -> list[str]:
+    if path.suffix.lower() not in _OPEN_ENDED or not path.read_bytes()[-1:].isdigit():
+        return []
+    return [f"The mesh {path.name} ends in the middle of a line; check that it was not cut off."]
 
 
 def _reader(path: Path) -> Callable[[Path], Elements]:

@@ -15,7 +15,7 @@ def read(file: MshFile) -> tuple[Floats, list[Block], Groups]:
     remaining, numbers = file.counted_numbers("Elements")
     found: dict[float, list[Floats]] = {}
     while remaining > 0:
-        kind, tags, rows = _binary_elements(numbers) if file.is_binary else _text_elements(numbers)
+        kind, tags, rows = (_binary_elements if file.is_binary else _text_elements)(numbers, remaining)
         physical = rows[:, :1] if tags else np.zeros((len(rows), 1))
         found.setdefault(kind, []).append(np.hstack([physical, rows[:, tags:]]))
         remaining -= len(rows)
@@ -39,7 +39,7 @@ def _nodes(file: MshFile) -> list[Floats]:
     while remaining > 0:
         if parametric:
             dim = int(numbers.upcoming("idddi")[4])
-            nodes.append(numbers.run("idddii" + "d" * (dim % 3), alike=slice(4, 5))[:, :4])
+            nodes.append(numbers.run("idddii" + "d" * (dim % 3), slice(4, 5), remaining)[:, :4])
         else:
             nodes.append(numbers.table("iddd", remaining))
         remaining -= len(nodes[-1])
@@ -47,17 +47,17 @@ def _nodes(file: MshFile) -> list[Floats]:
     return nodes
 
 
-def _text_elements(numbers: Numbers) -> tuple[float, int, Floats]:
+def _text_elements(numbers: Numbers, remaining: int) -> tuple[float, int, Floats]:
     """The type of the next few elements, their number of tags, and rows of their tags and nodes."""
     _, kind, tags = numbers.upcoming("iii")
-    return kind, int(tags), numbers.run("i" * (3 + _width(kind, tags)), alike=slice(1, 3))[:, 3:]
+    return kind, int(tags), numbers.run("i" * (3 + _width(kind, tags)), slice(1, 3), remaining)[:, 3:]
 
 
-def _binary_elements(numbers: Numbers) -> tuple[float, int, Floats]:
+def _binary_elements(numbers: Numbers, remaining: int) -> tuple[float, int, Floats]:
     kind, count, tags = numbers.upcoming("iii")
     layout = "i" * (1 + _width(kind, tags))
     if count == 1:  # gmsh repeats the header for every element
-        return kind, int(tags), numbers.run("iii" + layout, alike=slice(0, 3))[:, 4:]
+        return kind, int(tags), numbers.run("iii" + layout, slice(0, 3), remaining)[:, 4:]
     numbers.table("iii", 1)
     return kind, int(tags), numbers.table(layout, int(count))[:, 1:]
 

@@ -42,10 +42,10 @@ class Numbers:
         """The next record, without moving past it."""
         return self._peek(layout, 1)[0]
 
-    def run(self, layout: str, alike: slice) -> Floats:
+    def run(self, layout: str, alike: slice, at_most: int) -> Floats:
         """The next record, and some or all of those after it that agree with it in the columns `alike`."""
         fitting = (len(self._data) - self._position) // self._width(layout)
-        keys = self._peek(layout, max(1, min(fitting, _LOOK_AHEAD)))[:, alike]
+        keys = self._peek(layout, max(1, min(fitting, at_most, _LOOK_AHEAD)))[:, alike]
         differs = np.append((keys[1:] != keys[0]).any(axis=1), True)
         return self.table(layout, 1 + int(differs.argmax()))
 

@@ -1,15 +1,12 @@
 """The formats that meshio reads, with the ways in which each keeps its groups."""
 
-import io
 import re
-import warnings
-from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 
 import meshio
 import numpy as np
 
-import fracctl.h5  # noqa: F401  (meshio's own import of h5py would fail beside PETSc)
+from fracctl.domain.formats.guarded import open_with_meshio
 from fracctl.domain.serial.elements import SHAPES, Block, Elements, ElementSet, blocks_by_value
 from fracctl.errors import InputError
 
@@ -20,33 +17,7 @@ _LAGRANGE = {"curve": "line", "quadrilateral": "quad", "tetrahedron": "tetra"}
 
 def read(path: Path) -> Elements:
     """The elements and groups of a file whose extension meshio knows."""
-    return from_meshio(_open(path))
-
-
-def _open(path: Path) -> meshio.Mesh:
-    known = meshio.extension_to_filetypes
-    formats = known.get("".join(path.suffixes[-2:]).lower()) or known.get(path.suffix.lower())
-    if not formats or formats[0] == "svg":
-        raise InputError(
-            f"fracctl knows no mesh format {path.suffix!r}; it reads .msh, .xdmf, .vtu, .inp, .med and more"
-        )
-    # meshio.read would print its errors and end the process.
-    module = getattr(meshio, formats[0].removesuffix("-xml"))
-    try:
-        with (
-            redirect_stdout(io.StringIO()),
-            redirect_stderr(io.StringIO()),
-            warnings.catch_warnings(action="ignore"),
-        ):
-            return module.read(str(path))
-    except ImportError as error:
-        raise InputError(
-            f"this format needs the Python package {error.name}, which is not installed"
-        ) from None
-    except meshio.ReadError as error:
-        raise InputError(
-            f"it is cut off, damaged or not in the {formats[0]} format. {error}".strip()
-        ) from None
+    return from_meshio(open_with_meshio(path))
 
 
 def from_meshio(mesh: meshio.Mesh) -> Elements:
@@ -89,28 +60,39 @@ def _add_families(elements: Elements, mesh: meshio.Mesh) -> None:
 
 def _add_tags(elements: Elements, mesh: meshio.Mesh) -> None:
     """One group for each value of the cell data that looks most like a tag."""
-    whole = [name for name, data in mesh.cell_data.items() if all(map(is_whole, data))]
-    named = [name for pattern in _TAG_NAMES.split("|") for name in whole if re.search(pattern, name, re.I)]
-    integers = [
-        name for name in whole if all(np.asarray(data).dtype.kind in "iu" for data in mesh.cell_data[name])
+    arrays = {name: parts for name, parts in mesh.cell_data.items() if all(map(_is_whole, parts))}
+    named = [name for pattern in _TAG_NAMES.split("|") for name in arrays if re.search(pattern, name, re.I)]
+    candidates = named[:1] or [
+        name for name, parts in arrays.items() if _could_be_tags(np.concatenate(parts))
     ]
-    if not named and len(integers) != 1:
-        if integers:
-            listed = ", ".join(integers)
-            elements.notices.append(
-                f"The mesh has no groups: rename one of its arrays ({listed}) to 'region'."
-            )
+    if len(candidates) > 1:
+        listed = ", ".join(candidates)
+        elements.notices.append(
+            f"The mesh has no groups until one of its arrays ({listed}) is named 'region'."
+        )
+    if len(candidates) != 1:
         return
-    tags = [np.ravel(data) for data in mesh.cell_data[(named or integers)[0]]]
     pairs = {name: np.ravel(entry) for name, entry in mesh.field_data.items()}
     names = {(pair[1], pair[0]): name for name, pair in pairs.items() if len(pair) == 2}
-    for number, blocks in blocks_by_value(elements.blocks, tags).items():
+    for number, blocks in blocks_by_value(
+        elements.blocks, [np.ravel(part) for part in arrays[candidates[0]]]
+    ).items():
         for dim in {block.dim for block in blocks}:
             members = [block for block in blocks if block.dim == dim]
             elements.sets.append(ElementSet(names.get((dim, number)), number, members))
 
 
-def is_whole(data: np.ndarray) -> bool:
+def _is_whole(data: np.ndarray) -> bool:
     """Whether this is one whole number for each element."""
     values = np.asarray(data)
-    return values.dtype.kind in "iuf" and values.size == len(values) and bool((values % 1 == 0).all())
+    return (
+        values.ndim > 0
+        and values.dtype.kind in "iuf"
+        and values.size == len(values)
+        and not (values % 1).any()
+    )
+
+
+def _could_be_tags(values: np.ndarray) -> bool:
+    """Integers, unless they just number the elements."""
+    return values.dtype.kind in "iu" and len(np.unique(values)) <= max(2, len(values) // 2)
