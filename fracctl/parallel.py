@@ -13,6 +13,21 @@ from numpy.typing import ArrayLike
 
 from fracctl.errors import FracctlError, NotEnoughMemoryError
 
+_LASTING = [MPI.COMM_WORLD, MPI.COMM_SELF]
+
+
+def lasting(comm: MPI.Intracomm) -> MPI.Intracomm:
+    """A communicator with the same ranks that is never freed. Use it in place of a mesh's own.
+
+    A mesh frees its communicator when it is collected. If mpi4py has sent objects over that communicator, and
+    the mesh goes while an exception propagates, mpi4py 4.1 keeps a lock for good and the process hangs.
+    """
+    for known in _LASTING:
+        if comm.Compare(known) in (MPI.IDENT, MPI.CONGRUENT):
+            return known
+    _LASTING.append(comm.Dup())
+    return _LASTING[-1]
+
 
 @contextmanager
 def failing_together(comm: MPI.Comm) -> Iterator[None]:

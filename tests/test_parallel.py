@@ -1,6 +1,10 @@
+import gc
+
 import numpy as np
 import pytest
+from dolfinx import mesh
 
+from fracctl import SpaceTime
 from fracctl.errors import FracctlError
 from fracctl.parallel import failing_together, global_any, global_max, global_sum, on_root, require_memory
 
@@ -41,3 +45,12 @@ def test_memory_is_summed_over_the_ranks_of_a_machine(comm):
         MemoryError, match=f"not enough memory for much: it needs {comm.size * 2**20:,}.0 GiB"
     ):
         require_memory(comm, 2**50, purpose="much", advice="")
+
+
+def test_meshes_may_be_collected_while_an_error_propagates(comm):
+    with pytest.raises(KeyError):
+        for cells in (mesh.create_unit_interval(comm, 3), mesh.create_unit_interval(comm, 4)):
+            SpaceTime(cells, T=1.0, steps=1)
+            gc.collect()
+            raise KeyError
+    assert comm.allreduce(1) == comm.size

@@ -10,7 +10,7 @@ from dolfinx.mesh import Mesh
 
 from fracctl.arrays import Floats, Indices, Mask
 from fracctl.errors import InputError
-from fracctl.parallel import failing_together, global_max
+from fracctl.parallel import failing_together, global_max, lasting
 
 # A cell counts as flat when its measure is below this share of a cube on its longest edge.
 _FLAT = 1e-10
@@ -29,11 +29,11 @@ def check_mesh(mesh: Mesh) -> None:
     if mesh.topology.index_map(tdim).size_global == 0:
         raise InputError("the mesh has no cells")
     corners = mesh.geometry.x[mesh.geometry.dofmaps[0]]
-    with failing_together(mesh.comm):
+    with failing_together(lasting(mesh.comm)):
         if not np.isfinite(corners).all():
             raise InputError("the mesh has coordinates that are not finite")
     flat_frame(mesh)
-    with failing_together(mesh.comm):
+    with failing_together(lasting(mesh.comm)):
         longest = np.linalg.norm(corners[:, :, None] - corners[:, None], axis=-1).max(axis=(1, 2))
         flat = np.flatnonzero(simplex_measures(corners) * math.factorial(tdim) <= _FLAT * longest**tdim)
         if flat.size:
@@ -60,7 +60,7 @@ def check_p1(V: FunctionSpace) -> None:
 
 def flat_frame(mesh: Mesh) -> Floats:
     """Orthonormal axes, (3, tdim), of the line, plane or space in which the mesh lies."""
-    tdim, comm, x = mesh.topology.dim, mesh.comm, mesh.geometry.x
+    tdim, comm, x = mesh.topology.dim, lasting(mesh.comm), mesh.geometry.x
     if mesh.geometry.dim == tdim:
         return np.eye(3)[:, :tdim]
     count = comm.allreduce(len(x))

@@ -14,7 +14,7 @@ from fracctl.arrays import Floats
 from fracctl.domain import p1
 from fracctl.domain.groups import as_domain
 from fracctl.errors import ConvergenceError, InputError, check_choice, check_count, check_number
-from fracctl.parallel import failing_together, global_sum, require_memory
+from fracctl.parallel import failing_together, global_sum, lasting, require_memory
 
 MASSES = ("lumped", "consistent")
 
@@ -40,7 +40,7 @@ class SpaceTime:
         self.mass = check_choice("mass", mass, MASSES)
         self.domain = as_domain(mesh)
         self.mesh = self.domain.mesh
-        self.comm = self.mesh.comm
+        self.comm = lasting(self.mesh.comm)
         p1.check_mesh(self.mesh)
 
         self.V = dolfinx.fem.functionspace(self.mesh, ("Lagrange", 1))
