@@ -16,10 +16,14 @@ from fracctl.results.text import spreadsheet_text
 
 @dataclass(frozen=True)
 class Actuators:
-    """The summary's `entries` by falling energy, and their `powers`, (times, actuators)."""
+    """The summary's `entries` by falling energy, and their `powers`, (times, actuators).
+
+    `numbers` holds the actuator of each node, counted from 1, or 0 where there is none.
+    """
 
     entries: list[dict[str, Any]]
     powers: Floats
+    numbers: Indices
 
     def table(self, times: Floats) -> bytes:
         """The powers as CSV: a row for each time, a column for each actuator."""
@@ -79,7 +83,7 @@ def find_actuators(U: SpaceTime, u: Floats, w: Floats, regions: Indices) -> Actu
         {"number": number, **{name: column[piece] for name, column in columns.items()}}
         for number, piece in enumerate(ranking, start=1)
     ]
-    return Actuators(entries, powers[:, ranking])
+    return Actuators(entries, powers[:, ranking], np.append(np.argsort(ranking) + 1, 0)[labels])
 
 
 def _shapes(corners: Floats, measures: Floats, pieces: Indices, count: int) -> dict[str, list[Any]]:

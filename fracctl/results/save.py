@@ -76,6 +76,7 @@ def save(
     folder = prepare_folder(folder, comm)
     fields, regions = _fields(result), cell_regions(U)
     actuators = find_actuators(U, result.u, fields["w"], regions)
+    fields["actuator"] = order.scatter(actuators.numbers).astype(np.int32)
     whole = {
         "mesh/points": order.points,
         "mesh/cells": order.cells.astype(np.int64),

@@ -65,7 +65,7 @@ class SavedResult:
     def plot_field(
         self, name: str, *, time: float | None = None, through: Sequence[float] | None = None
     ) -> "Figure":
-        """One of `fields` at the stored time nearest to `time`.
+        """One of `fields`, or "state - target", at the stored time nearest to `time`.
 
         Without a time: all times in 1D, and otherwise the last. In 3D it is cut by three planes
         `through` a point, by default where w is largest.

@@ -18,7 +18,7 @@ from fracctl.results import hdf5
 def write(path: Path, order: Numbering, whole: Mapping[str, Any], fields: Mapping[str, NDArray]) -> None:
     """Write rank 0's `whole` data by name, and the `fields`, whose last axis is each rank's owned nodes.
 
-    A field is stored as fields/NAME, or if it has two axes as fields/NAME/0, fields/NAME/1 and so on.
+    A field is stored as fields/NAME, or if it has more axes as fields/NAME/0, fields/NAME/1 and so on.
     """
     rows = _gathered_rows(order, fields)
     with failing_together(order.comm):
@@ -35,6 +35,8 @@ def write(path: Path, order: Numbering, whole: Mapping[str, Any], fields: Mappin
 
 def _gathered_rows(order: Numbering, fields: Mapping[str, NDArray]) -> Iterator[tuple[str, NDArray]]:
     for name, values in fields.items():
+        if 0 in values.shape[:-1]:  # it has no rows, but its shape is to be kept
+            yield f"fields/{name}", np.empty((*values.shape[:-1], 0))
         for index in np.ndindex(values.shape[:-1]):
             yield "/".join(["fields", name, *map(str, index)]), order.gather(values[index])
 
@@ -56,4 +58,4 @@ def read_fields(path: Path, order: Numbering) -> dict[str, NDArray]:
 
 
 def _leading_shape(field: h5py.Group | h5py.Dataset) -> tuple[int, ...]:
-    return (len(field), *_leading_shape(field["0"])) if isinstance(field, h5py.Group) else ()
+    return (len(field), *_leading_shape(field["0"])) if isinstance(field, h5py.Group) else field.shape[:-1]

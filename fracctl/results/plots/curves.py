@@ -2,7 +2,6 @@
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from fracctl.results.plots import style
 from fracctl.results.saved import SavedResult
@@ -14,9 +13,10 @@ def powers_figure(saved: SavedResult) -> Figure:
     figure = style.new_figure(9, 3.2)
     axes = figure.subplots()
     for number, power in enumerate(saved.powers.T[:_CURVES], start=1):
-        axes.plot(saved.times, power, linewidth=1.5, label=f"actuator {number}")
-    if (count := saved.powers.shape[1]) != 1:
-        axes.plot(saved.times, saved.powers.sum(axis=1), "--", color=style.INK, label=f"all {count:,}")
+        axes.plot(saved.times, power, color=style.actuator_colours(number), label=f"actuator {number}")
+    if saved.powers.shape[1] != 1:
+        axes.plot(saved.times, saved.powers.sum(axis=1), "--", color=style.INK, label="all together")
+    axes.axhline(0, color=style.FORBIDDEN, linewidth=0.8, zorder=1)
     axes.set_xlim(0, saved.times[-1])
     style.dress(axes, "t", "power ∫ u dx", grid=True)
     figure.legend(loc="outside right upper", frameon=False, fontsize=9)
@@ -32,7 +32,7 @@ def convergence_figure(saved: SavedResult) -> Figure:
     iterations = np.arange(1, len(objective) + 1)
     marker = "." if len(objective) < 60 else ""
     figure = style.new_figure(9, 3.2)
-    left, right = figure.subplots(1, 2)
+    left, right = figure.subplots(1, 2, gridspec_kw={"wspace": 0.08})
 
     left.plot(iterations, objective, marker=marker, color=style.BLUE, label="objective", zorder=3)
     if not np.allclose(smoothed, objective, rtol=1e-9, atol=0):
@@ -51,5 +51,5 @@ def convergence_figure(saved: SavedResult) -> Figure:
         right.semilogy(iterations, np.where(distance > 0, distance, np.nan), marker=marker, color=style.BLUE)
     style.dress(right, "iteration", "relative distance from the result", grid=True)
     for axes in (left, right):
-        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+        axes.xaxis.set_major_locator(style.few_ticks(integer=True))
     return figure

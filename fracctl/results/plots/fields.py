@@ -1,6 +1,7 @@
 """Pictures of the control, the state and the other nodal fields."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -16,6 +17,12 @@ from fracctl.results.plots.geometry import Line
 from fracctl.results.plots.views import View, colour_bar, cut_views, panel_figure, plane_view
 from fracctl.results.saved import SavedResult
 
+MISFIT = "state - target"
+
+
+def field_names(saved: SavedResult) -> list[str]:
+    return [*saved.fields, *([MISFIT] if {"state", "target"} <= saved.fields.keys() else [])]
+
 
 class Field:
     """One of a result's fields, with a colour scale that holds for all times.
@@ -24,8 +31,8 @@ class Field:
     """
 
     def __init__(self, saved: SavedResult, name: str) -> None:
-        self.saved, self.name = saved, check_choice("name", name, list(saved.fields))
-        self.label = {"u": "control u", "w": "amplitude w"}.get(name, name)
+        self.saved, self.name = saved, check_choice("name", name, field_names(saved))
+        self.label = {"u": "control u", "w": "amplitude w", MISFIT: "state − target"}.get(name, name)
         pair = {"target", "state" if "state" in saved.fields else "u"} & set(saved.fields)
         names = pair if name in pair else {name}
         self.low, self.high = np.inf, -np.inf
@@ -35,16 +42,19 @@ class Field:
         if not self.low < self.high:
             self.low = self.low if np.isfinite(self.low) else 0.0
             self.high = self.low + (abs(self.low) or 1)
-        if "u" in names:
+        if signed := names & {"u", MISFIT}:
             self.low, self.high = min(self.low, 0), max(self.high, 0)
-        colours = _white_at_zero(self.low, self.high) if "u" in names else colormaps["viridis"]
-        self.colours = ScalarMappable(Normalize(self.low, self.high), colours)
+        colours = _white_at_zero(self.low, self.high) if signed else colormaps["viridis"]
+        self.scale: dict[str, Any] = {"norm": Normalize(self.low, self.high), "cmap": colours}
+        self.colours = ScalarMappable(**self.scale)
 
     def at(self, step: int) -> Floats:
         return self._values(self.name, step)
 
     def _values(self, name: str, step: int) -> Floats:
         """The target is NaN where nothing is observed."""
+        if name == MISFIT:
+            return self._values("state", step) - self._values("target", step)
         fields = self.saved.fields
         values = fields[name][step] if fields[name].ndim == 2 else fields[name]
         known = np.isfinite(values) & (fields.get("observed", 1) > 0 if name == "target" else True)
@@ -62,14 +72,12 @@ def field_figure(
     if time is not None:
         time = check_number("time", time, at_least=0, at_most=saved.times[-1] * (1 + 1e-12))
         step = int(np.abs(saved.times - time).argmin())
-    varies = saved.fields[name].ndim == 2
+    varies = name == MISFIT or saved.fields[name].ndim == 2
     if saved.cells.shape[1] > 2:
         views = field_views(saved, through)
         figure, all_axes = empty_panels(field, views)
         for view, axes in zip(views, all_axes, strict=True):
-            view.panel.show(
-                axes, view.image(field.at(step)), cmap=field.colours.cmap, norm=field.colours.norm
-            )
+            view.panel.show(axes, view.image(field.at(step)), **field.scale)
     else:
         line = Line(saved.points, saved.cells)
         if varies and time is None:
@@ -77,7 +85,7 @@ def field_figure(
         figure, axes = empty_graph(field, line)
         axes.plot(line.x, line.along(field.at(step)), color=style.BLUE)
     if varies:
-        figure.suptitle(f"t = {saved.times[step]:.4g}", color=style.INK, fontsize=10)
+        figure.suptitle(f"{field.label} at t = {saved.times[step]:.4g}", color=style.INK, fontsize=11)
     return figure
 
 
@@ -87,9 +95,10 @@ def field_views(saved: SavedResult, through: Sequence[float] | None = None) -> l
 
 def empty_panels(field: Field, views: Sequence[View]) -> tuple[Figure, list[Axes]]:
     """All of a 2D or 3D field's figure but its values."""
-    width = 11 if len(views) > 1 else 4.2 if views[0].panel.window.aspect > 0.7 else 6
+    width = 5.6 if len(views) == 1 and views[0].panel.window.aspect > 0.25 else 11
     figure, all_axes = panel_figure([view.panel for view in views], width, tallest=2.6)
-    colour_bar(figure, all_axes, field.colours, field.label)
+    colour_bar(figure, all_axes, field.colours, "")
+    figure.suptitle(field.label, color=style.INK, fontsize=11)
     return figure, all_axes
 
 
@@ -99,7 +108,8 @@ def empty_graph(field: Field, line: Line) -> tuple[Figure, Axes]:
     axes = figure.subplots()
     margin = 0.05 * (field.high - field.low)
     axes.set(xlim=(line.x[0], line.x[-1]), ylim=(field.low - margin, field.high + margin))
-    style.dress(axes, line.label, field.label, grid=True)
+    style.dress(axes, line.label, "", grid=True)
+    figure.suptitle(field.label, color=style.INK, fontsize=11)
     return figure, axes
 
 
@@ -111,11 +121,11 @@ def space_time_figure(field: Field, line: Line) -> Figure:
     axes = figure.subplots()
     half = times[-1] / (len(image) - 1) / 2
     extent = (line.x[0], line.x[-1], -half, times[-1] + half)
-    colours = field.colours
-    axes.imshow(image, extent=extent, origin="lower", aspect="auto", cmap=colours.cmap, norm=colours.norm)
+    axes.imshow(image, extent=extent, origin="lower", aspect="auto", **field.scale)
     axes.set_ylim(0, times[-1])
     style.dress(axes, line.label, "t")
-    colour_bar(figure, [axes], colours, field.label)
+    colour_bar(figure, [axes], field.colours, "")
+    figure.suptitle(f"{field.label} at all times", color=style.INK, fontsize=11)
     return figure
 
 

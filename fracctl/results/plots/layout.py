@@ -43,15 +43,15 @@ def _line(saved: SavedResult) -> Figure:
     w = line.along(saved.w)
     axes.fill_between(line.x, w, color=style.ACCENT, alpha=0.25, linewidth=0)
     axes.plot(line.x, w, color=style.ACCENT, linewidth=1.5)
-    axes.set_ylim(0, 1.12 * (saved.w.max() or 1))
+    axes.set_ylim(0, 1.15 * (saved.w.max() or 1))
     style.dress(axes, "", "amplitude w", grid=True)
 
     allowed = line.along(saved.fields.get("allowed", np.ones(len(saved.w))))
     covered = np.convolve(w > 0, [1, 1, 1])[1:-1] > 0
     for where, colour in ((w >= 0, style.MATERIAL), (allowed == 0, style.FORBIDDEN), (covered, style.ACCENT)):
         strip.fill_between(line.x, 0, 1, where=where, color=colour, linewidth=0)
-    strip.set(yticks=[], ylim=(0, 1), xlim=(np.nanmin(line.x), np.nanmax(line.x)))
     style.dress(strip, line.label, "")
+    strip.set(yticks=[], ylim=(0, 1), xlim=(line.x[0], line.x[-1]))
     heights = [actuator["peak_amplitude"] for actuator in saved.summary["actuators"][:_NUMBERED]]
     _number(axes, np.column_stack([_peaks(saved) @ line.direction, heights]))
     return figure
@@ -72,11 +72,11 @@ def _solid(saved: SavedResult) -> Figure:
     """The part in perspective, above three views that show the largest w along each line of sight."""
     skin = Skin(saved)
     covered = Facets.of(saved.cells[saved.w[saved.cells].any(axis=1)]).nodes
-    windows = [Window.around(saved.points[:, seen], 280) for seen, _ in PLANES]
+    windows = [Window.around(saved.points[:, seen], 320) for seen, _ in PLANES]
     ratios = [1 / window.aspect for window in windows]
-    height = np.clip(6.4 / sum(ratios), 0.8, 2.6) + 0.8
-    figure = style.new_figure(9.4, 4.6 + height)
-    upper, lower = figure.subfigures(2, height_ratios=[4.2, height])
+    height = np.clip(7.8 / sum(ratios), 0.8, 2.6) + 0.8
+    figure = style.new_figure(11, 4.6 + height)
+    upper, lower = figure.subfigures(2, squeeze=False, height_ratios=[4.2, height])[:, 0]
     draw_solid(upper.subplots(), saved, skin, 700)
     _number(upper.axes[0], _peaks(saved) @ CAMERA[:, :2])
     row = list(lower.subplots(1, 3, width_ratios=ratios))
@@ -111,12 +111,13 @@ def _peaks(saved: SavedResult) -> Floats:
 
 
 def _number(axes: Axes, positions: Floats, size: float = 8) -> None:
-    """Each number stands off from its place, so as not to hide a small actuator."""
+    """Each number stands off from its place, inwards, so as not to hide a small actuator."""
+    middle = np.mean([axes.get_xlim(), axes.get_ylim()], axis=1)
     for number, position in enumerate(positions, start=1):
         axes.annotate(
             str(number),
             tuple(position),
-            xytext=(1.3 * size, 1.3 * size),
+            xytext=tuple(np.where(position > middle, -1.4, 1.4) * size),
             textcoords="offset points",
             bbox={
                 "boxstyle": "circle,pad=0.2",

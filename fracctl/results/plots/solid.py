@@ -7,7 +7,7 @@ from matplotlib.colors import to_rgb
 from fracctl.arrays import Floats, Indices
 from fracctl.results.plots.geometry import Facets, level_set, unit_normals
 from fracctl.results.plots.raster import Window
-from fracctl.results.plots.style import ACCENT, INK, MATERIAL, MUTED
+from fracctl.results.plots.style import INK, MATERIAL, MUTED, actuator_colours
 from fracctl.results.plots.views import draw_segments
 from fracctl.results.saved import SavedResult
 
@@ -52,13 +52,18 @@ def draw_solid(axes: Axes, saved: SavedResult, skin: Skin, pixels: int) -> None:
     window = Window.around(points[:, :2], pixels)
     image = np.zeros((window.rows, window.columns, 4))
     walls = points[skin.faces]
-    _paint(image, window, walls * [1, 1, -1], np.ones(skin.faces.shape), MATERIAL, contrast=0.16)
+    material = np.tile(to_rgb(MATERIAL), (len(walls), 1))
+    _paint(image, window, walls * [1, 1, -1], np.ones(skin.faces.shape), material, contrast=0.16)
 
     # An actuator ends half way to the first node where w is zero, or at the boundary.
-    inside = (saved.w > 0) - 0.5
-    surface = (level_set(saved.cells, inside) @ points).reshape(-1, 3, 3)
+    numbers, inside = saved.fields["actuator"], np.where(saved.w > 0, 0.5, -0.5)
+    halfway = level_set(saved.cells, inside)
+    surface = (halfway @ points).reshape(-1, 3, 3)
     keep = np.concatenate([np.ones((len(surface), 3)), inside[skin.faces]])
-    _paint(image, window, np.concatenate([surface, walls]), keep, ACCENT, contrast=0.55)
+    colours = actuator_colours(
+        np.concatenate([2 * (halfway @ numbers)[::3], numbers[skin.faces].max(axis=1)])
+    )
+    _paint(image, window, np.concatenate([surface, walls]), keep, colours, contrast=0.55)
 
     axes.imshow(image, extent=window.extent, origin="lower", aspect="auto")
     draw_segments(axes, points[skin.outline(CAMERA[:, 2]), :2], color=INK, linewidth=0.7, alpha=0.75)
@@ -69,12 +74,12 @@ def draw_solid(axes: Axes, saved: SavedResult, skin: Skin, pixels: int) -> None:
 
 
 def _paint(
-    image: Floats, window: Window, triangles: Floats, keep: Floats, colour: str, contrast: float
+    image: Floats, window: Window, triangles: Floats, keep: Floats, colours: Floats, contrast: float
 ) -> None:
     seen = window.nearest(triangles[..., :2], triangles[..., 2], keep)
     brightness = 1.08 - contrast * (1 - np.abs(unit_normals(triangles) @ _LIGHT))
-    colours = np.column_stack([np.outer(brightness, to_rgb(colour)).clip(0, 1), np.ones(len(triangles))])
-    image[seen >= 0] = colours[seen[seen >= 0]]
+    shaded = np.column_stack([(brightness[:, None] * colours).clip(0, 1), np.ones(len(triangles))])
+    image[seen >= 0] = shaded[seen[seen >= 0]]
 
 
 def _draw_directions(axes: Axes) -> None:

@@ -1,14 +1,18 @@
 """What all figures share."""
 
 import io
+from typing import Literal
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.colors import Colormap, ListedColormap
+from matplotlib.colors import Colormap, ListedColormap, to_rgba_array
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
 
+from fracctl.arrays import Floats
 from fracctl.results.folder import MARK
 
 INK = "#26313d"
@@ -26,11 +30,23 @@ def amplitude_colours() -> Colormap:
     return ListedColormap(colormaps["YlOrRd"](np.linspace(0.18, 1, 256)))
 
 
-def new_figure(width: float, height: float) -> Figure:
+def actuator_colours(numbers: ArrayLike) -> Floats:
+    """The RGB colours by which actuators are told apart."""
+    palette = to_rgba_array([ACCENT, BLUE, "#3a9a4f", "#8a5cc0", "#e0a81c", "#22a5b5", "#d4609f", "#8c6248"])
+    return palette[(np.asarray(numbers, dtype=int) - 1) % len(palette), :3]
+
+
+def new_figure(
+    width: float, height: float, *, layout: Literal["constrained", "compressed"] = "constrained"
+) -> Figure:
     """A figure of this size in inches that pyplot knows nothing of."""
-    figure = Figure(figsize=(width, height), dpi=DPI, layout="compressed")
+    figure = Figure(figsize=(width, height), dpi=DPI, layout=layout)
     FigureCanvasAgg(figure)
     return figure
+
+
+def few_ticks(*, integer: bool = False) -> MaxNLocator:
+    return MaxNLocator(6, steps=[1, 2, 5, 10], integer=integer)
 
 
 def dress(axes: Axes, xlabel: str, ylabel: str, *, title: str = "", grid: bool = False) -> None:
@@ -39,6 +55,9 @@ def dress(axes: Axes, xlabel: str, ylabel: str, *, title: str = "", grid: bool =
     axes.set_ylabel(ylabel, color=INK, fontsize=10)
     axes.set_title(title, color=INK, fontsize=10, loc="left")
     axes.tick_params(which="both", colors=MUTED, labelsize=9)
+    for axis in (axes.xaxis, axes.yaxis):
+        if axis.get_scale() == "linear":
+            axis.set_major_locator(few_ticks())
     axes.spines[["top", "right"]].set_visible(False)
     axes.spines[["bottom", "left"]].set_color(FORBIDDEN)
     if grid:

@@ -14,7 +14,7 @@ from fracctl.arrays import Floats, Indices
 from fracctl.errors import InputError
 from fracctl.results.plots.geometry import Facets, flat_axes, level_set
 from fracctl.results.plots.raster import Window
-from fracctl.results.plots.style import INK, MUTED, dress, new_figure
+from fracctl.results.plots.style import INK, MUTED, dress, few_ticks, new_figure
 from fracctl.results.saved import SavedResult
 
 # The coordinates that are seen, and the one looked along: from above, from the front, from the side.
@@ -35,6 +35,8 @@ class Panel:
         left, right, bottom, top = self.window.extent
         axes.set(xlim=(left, right), ylim=(bottom, top), box_aspect=self.window.aspect)
         dress(axes, self.labels[0], self.labels[1], title=self.title)
+        if not 0.3 < self.window.aspect < 3:
+            axes.locator_params("y" if self.window.aspect < 1 else "x", nbins=2)
 
     def show(self, axes: Axes, image: Floats, **colours: Any) -> None:
         axes.imshow(image, extent=self.window.extent, origin="lower", aspect="auto", **colours)
@@ -107,7 +109,7 @@ def panel_figure(panels: Sequence[Panel], width: float, tallest: float) -> tuple
     ratios = [1 / panel.window.aspect for panel in panels]
     margins = 0.9 + 0.7 * len(panels)
     height = min((width - margins) / sum(ratios), tallest)
-    figure = new_figure(max(height * sum(ratios) + margins, 0.6 * width), max(height, 1) + 1)
+    figure = new_figure(width, max(height, 0.8) + 1.1, layout="compressed")
     all_axes = list(figure.subplots(1, len(panels), width_ratios=ratios, squeeze=False)[0])
     for panel, axes in zip(panels, all_axes, strict=True):
         panel.frame(axes)
@@ -116,6 +118,8 @@ def panel_figure(panels: Sequence[Panel], width: float, tallest: float) -> tuple
 
 def colour_bar(figure: Figure, axes: Sequence[Axes], colours: ScalarMappable, label: str) -> None:
     bar = figure.colorbar(colours, ax=axes, pad=0.02, aspect=18)
+    bar.locator = few_ticks()
+    bar.ax.ticklabel_format(axis="y", scilimits=(-3, 4))
     bar.set_label(label, color=INK, fontsize=10)
     bar.ax.tick_params(colors=MUTED, labelsize=9)
     bar.ax.spines[:].set_visible(False)

@@ -15,9 +15,11 @@ from PIL import Image
 from fracctl.arrays import Floats
 from fracctl.results.plots import style
 from fracctl.results.plots.fields import (
+    MISFIT,
     Field,
     empty_graph,
     empty_panels,
+    field_names,
     field_views,
     space_time_figure,
     spread,
@@ -42,8 +44,10 @@ class _Screen:
 
 def film(saved: SavedResult) -> str:
     """The slider and its figures, as HTML."""
-    fields = [Field(saved, name) for name in ("u", "state", "target") if name in saved.fields]
-    if saved.cells.shape[1] == 2:
+    is_line = saved.cells.shape[1] == 2
+    names = ["u", "state", "target", *([] if is_line else [MISFIT])]
+    fields = [Field(saved, name) for name in names if name in field_names(saved)]
+    if is_line:
         line = Line(saved.points, saved.cells)
         stages = [_graph_stage(field, line) for field in fields]
         overview = "".join(picture(space_time_figure(f, line), f"{f.label} at all times") for f in fields)
@@ -115,7 +119,7 @@ def _panel_stage(field: Field, views: list[View]) -> tuple[Figure, list[_Screen]
 def _panel_frame(field: Field, view: View, values: Floats) -> str:
     """A PNG with 255 colours, and one that is transparent."""
     shares = (view.image(values)[::-1] - field.low) / (field.high - field.low)
-    image = Image.fromarray(np.nan_to_num(254 * shares.clip(0, 1), nan=255).round().astype(np.uint8))
+    image = Image.fromarray(np.fmin(254 * shares.clip(0, 1) + 0.5, 255).astype(np.uint8))
     image.putpalette(field.colours.cmap(np.arange(256) / 254, bytes=True)[:, :3].tobytes())
     buffer = io.BytesIO()
     image.save(buffer, format="png", transparency=255)

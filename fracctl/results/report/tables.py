@@ -101,7 +101,9 @@ def versions(summary: dict[str, Any]) -> str:
 def _cards(sections: dict[str, dict[str, Any]]) -> str:
     tables = {title: _rows(_flat(section)) for title, section in sections.items()}
     return "".join(
-        f"<table><caption>{_cell(title)}</caption>{rows}</table>" for title, rows in tables.items() if rows
+        f"<div><table><caption>{_cell(title)}</caption>{rows}</table></div>"
+        for title, rows in tables.items()
+        if rows
     )
 
 
