@@ -8,6 +8,7 @@ from fracctl.errors import ConvergenceError, FracctlError, InputError
 if TYPE_CHECKING:
     from fracctl.domain.reading import read_mesh
     from fracctl.domain.spacetime import SpaceTime
+    from fracctl.fractional.laplacian import fractional_laplacian
     from fracctl.objectives.heat import Heat
     from fracctl.objectives.pde import PDE
     from fracctl.objectives.protocol import Objective
@@ -37,6 +38,7 @@ __all__ = [
     "SavedResult",
     "SpaceTime",
     "Tracking",
+    "fractional_laplacian",
     "load",
     "read_mesh",
     "save",
@@ -61,6 +63,7 @@ _MODULE_OF = {
     "Result": "optimize.result",
     "solve": "optimize.solve",
     "SpaceTime": "domain.spacetime",
+    "fractional_laplacian": "fractional.laplacian",
 }
 
 

@@ -103,9 +103,8 @@ class SpaceTime:
     def riesz(self, derivative: Floats) -> Floats:
         """The gradient that belongs to the partial derivatives of a function: the inverse of `apply_mass`."""
         if self.mass == "lumped":
-            return derivative / self.time_weights[:, None] / self.node_weights
-        bands = np.stack([np.full(self.steps + 1, self.dt / 6), 2 / 3 * self.time_weights])
-        gradient = np.ascontiguousarray(scipy.linalg.solveh_banded(bands, derivative, check_finite=False))
+            return self.solve_time_mass(derivative) / self.node_weights
+        gradient = self.solve_time_mass(derivative)
         rhs, solution = self.space_mass.createVecs()
         for row in gradient:
             rhs.array[:] = row
@@ -123,6 +122,13 @@ class SpaceTime:
             weighted[1:] += self.dt / 6 * u[:-1]
             weighted[:-1] += self.dt / 6 * u[1:]
         return weighted
+
+    def solve_time_mass(self, values: Floats) -> Floats:
+        """The inverse of `apply_time_mass`."""
+        if self.mass == "lumped":
+            return values / self.time_weights[:, None]
+        bands = np.stack([np.full(self.steps + 1, self.dt / 6), 2 / 3 * self.time_weights])
+        return np.ascontiguousarray(scipy.linalg.solveh_banded(bands, values, check_finite=False))
 
     def apply_space_mass(self, values: Floats) -> Floats:
         """The mass matrix in space, applied to one time or to each."""

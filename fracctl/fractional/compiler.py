@@ -1,0 +1,37 @@
+"""Compiling the kernels with Numba, and keeping them on disk."""
+
+import hashlib
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+
+
+def _cache_folder() -> Path:
+    # Numba notices a change in a kernel's own file only, not in the files that the kernel calls.
+    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
+    digest = hashlib.sha256(sources + numba.__version__.encode()).hexdigest()[:16]
+    user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111
+    return Path(numba.config.CACHE_DIR or user_cache) / "fracctl" / digest
+
+
+CACHE_FOLDER = _cache_folder()
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}}
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile a function that Python calls, and cache it if there is anywhere to write."""
+    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(CACHE_FOLDER)
+    try:
+        return numba.njit(function, cache=True, **_OPTIONS)
+    except RuntimeError:
+        return numba.njit(function, **_OPTIONS)
+    finally:
+        numba.config.CACHE_DIR = previous
+
+
+def inline(function: Callable[..., Any]) -> Any:
+    """Compile a function that kernels call. It cannot allocate, and so need not count references."""
+    return numba.njit(function, forceinline=True, _nrt=False, no_cpython_wrapper=True, **_OPTIONS)

@@ -1,0 +1,49 @@
+"""Any block of this rank's rows of the integral or the regional matrix, but for the diagonal."""
+
+import numpy as np
+
+from fracctl.arrays import Floats, Indices
+from fracctl.fractional.accuracy import accuracy_for
+from fracctl.fractional.compiler import kernel
+from fracctl.fractional.far.expansion import Expansion
+from fracctl.fractional.near.field import near_field
+from fracctl.fractional.near.partners import Csr, csr_arrays
+from fracctl.fractional.potentials import Potentials
+from fracctl.fractional.triangulation import Triangulation
+
+
+class Entries:
+    """The diagonal is left to be found from `row_sums`, with the rows and columns of `fixed` nodes still in.
+
+    That makes the error a graph Laplacian, which cannot hurt smooth functions more than rough ones.
+    """
+
+    def __init__(self, mesh: Triangulation, s: float, *, kind: str, boundary: str, rtol: float) -> None:
+        potentials = Potentials(mesh.dim, s)
+        accuracy = accuracy_for(mesh.dim, s, rtol, kind)
+        scale = mesh.unit ** (mesh.dim - 2 * s)
+        self.mesh = mesh
+        self.exponent = potentials.kernel_exponent
+        self.factor = -scale * potentials.constant
+        self.far = Expansion(mesh, self.exponent, self.factor, accuracy.limits)
+        near = near_field(mesh, self.far.table, potentials, accuracy, kind=kind, boundary=boundary)
+        self.row_sums, self.fixed = scale * near.row_sums, near.fixed
+        near.entries.data *= scale
+        self._near = csr_arrays(near.entries)
+        self._places = np.full(mesh.size, -1)
+
+    def fill(self, out: Floats, rows: Indices, row_at: Indices, columns: Indices, column_at: Indices) -> None:
+        """Write the entry of rows[i] and columns[j] to out[row_at[i] + column_at[j]]."""
+        self.far.fill(out, rows, row_at, columns, column_at)
+        self._places[columns] = column_at
+        _add_sparse(out, self._near, rows, row_at, self._places)
+        self._places[columns] = -1
+
+
+@kernel
+def _add_sparse(out: Floats, matrix: Csr, rows: Indices, row_at: Indices, places: Indices) -> None:
+    starts, columns, values = matrix
+    for n, row in enumerate(rows):
+        for at in range(starts[row], starts[row + 1]):
+            if places[columns[at]] >= 0:
+                out[row_at[n] + places[columns[at]]] += values[at]

@@ -1,0 +1,46 @@
+"""Multi-indices in the order of their degree, and the tables by which kernels combine them."""
+
+from functools import cache
+from itertools import product
+from math import comb
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import factorial
+
+from fracctl.arrays import Floats, Indices
+
+
+class MultiIndices(NamedTuple):
+    """All α with |α| ≤ order. One past the last index stands for "none", and kernels keep a zero there."""
+
+    exponents: Indices  # (count, dim)
+    degree_starts: Indices  # those of degree n are degree_starts[n]:degree_starts[n + 1]
+    lowered: Indices  # (count, dim): α − e_k
+    factorials: Floats
+    split_starts: Indices  # the splits of α are split_starts[α]:split_starts[α + 1]
+    splits: Indices  # (β, γ) with β + γ = α and neither of degree 1, since first moments vanish
+
+
+@cache
+def multi_indices(dim: int, order: int) -> MultiIndices:
+    every = np.array(list(product(range(order + 1), repeat=dim)))
+    exponents = every[np.argsort(every.sum(axis=1), kind="stable")][: comb(order + dim, dim)]
+    degrees, count = exponents.sum(axis=1), len(exponents)
+    # The extra layer is what an exponent of −1 finds.
+    index = np.full((order + 2,) * dim, count)
+    index[*exponents.T] = np.arange(count)
+    lowered = np.stack([index[*(exponents - step).T] for step in np.eye(dim, dtype=int)], axis=1)
+
+    usable = degrees != 1
+    first, second = np.nonzero((degrees[:, None] + degrees <= order) & usable[:, None] & usable)
+    sums = index[*(exponents[first] + exponents[second]).T]
+    splits = np.stack([first, second], axis=1)[np.argsort(sums, kind="stable")]
+    return MultiIndices(
+        exponents,
+        np.searchsorted(degrees, np.arange(order + 2)),
+        np.ascontiguousarray(lowered),
+        factorial(exponents).prod(axis=1),
+        np.concatenate([[0], np.cumsum(np.bincount(sums, minlength=count))]),
+        splits.astype(np.uint16),
+    )

@@ -1,0 +1,79 @@
+"""The moments ∫ φ_i (x − c)^α / α! of the basis functions, in closed form.
+
+On a simplex, ∫ λ_a (t·x)^n / n! = |T| d! h_n(t·x_a, t·x_0, …, t·x_d) / (n + d + 1)!, where h_n is the complete
+homogeneous polynomial. Its generating function is a product of geometric series, one for each argument.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fracctl.arrays import Floats, Indices
+from fracctl.fractional.compiler import inline, kernel
+from fracctl.fractional.far.indices import MultiIndices
+from fracctl.fractional.lanes import WIDTH, load, splat, store
+from fracctl.fractional.triangulation import Triangulation
+
+
+class Stars(NamedTuple):
+    """The cells around each node, in a form that kernels take."""
+
+    points: Floats
+    cells: Indices
+    measures: Floats
+    starts: Indices
+    members: Indices
+
+
+def stars_of(mesh: Triangulation) -> Stars:
+    starts, members = (array.astype(np.int64) for array in (mesh.stars.indptr, mesh.stars.indices))
+    return Stars(mesh.points, mesh.cells, mesh.measures, starts, members)
+
+
+@inline
+def _load_cell(
+    stars: Stars, tile: Indices, centres: Floats, number: int, corners: Floats, measures: Floats
+) -> bool:
+    """Put each node's cell of this number in its lane; say whether any node has so many."""
+    dim = stars.cells.shape[1] - 1
+    found = False
+    for lane in range(WIDTH):
+        node = tile[lane]
+        at = stars.starts[node] + number
+        measures[lane] = 0.0
+        if at < stars.starts[node + 1]:
+            found = True
+            cell = stars.members[at]
+            measures[lane] = stars.measures[cell]
+            for corner in range(dim + 2):
+                point = stars.cells[cell, corner] if corner <= dim else node
+                for k in range(dim):
+                    corners[corner, k, lane] = stars.points[point, k] - centres[k, lane]
+    return found
+
+
+@kernel
+def moments(stars: Stars, tiles: Indices, centres: Floats, indices: MultiIndices) -> Floats:
+    """The moments (tiles, multi-indices, WIDTH) about `centres`, which are (tiles, coordinates, WIDTH)."""
+    count, dim = indices.lowered.shape
+    result = np.zeros((len(tiles), count, WIDTH))
+    series = np.zeros((count + 1, WIDTH))
+    corners, measures = np.zeros((dim + 2, dim, WIDTH)), np.zeros(WIDTH)
+    for t in range(len(tiles)):
+        number = 0
+        while _load_cell(stars, tiles[t], centres[t], number, corners, measures):
+            number += 1
+            series[:] = 0.0
+            store(series, 0, load(measures, 0))
+            for corner in range(dim + 2):
+                for alpha in range(1, count):
+                    total = load(series, alpha)
+                    for k in range(dim):
+                        total += load(corners, (corner, k)) * load(series, indices.lowered[alpha, k])
+                    store(series, alpha, total)
+            factor = splat(1.0)
+            for degree in range(len(indices.degree_starts) - 1):
+                factor = factor / (degree + dim + 1)
+                for alpha in range(indices.degree_starts[degree], indices.degree_starts[degree + 1]):
+                    store(result, (t, alpha), load(result, (t, alpha)) + factor * load(series, alpha))
+    return result

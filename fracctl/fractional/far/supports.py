@@ -1,0 +1,125 @@
+"""How wide each basis function is, which decides whether two are near and how many terms they need."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from fracctl.arrays import Floats, Indices
+from fracctl.fractional.compiler import inline, kernel
+from fracctl.fractional.far.moments import Stars
+from fracctl.fractional.lanes import WIDTH, any_less, if_less, load, store
+from fracctl.fractional.tiles import in_lanes, tiled
+
+# The columns of a table of supports. The spread is a quadratic form: xx, xy, yy, xz, yz, zz.
+CENTRE, RADIUS, WIDEST, SPREAD, COLUMNS = 0, 3, 4, 5, 11
+
+# Supports whose bounding balls are closer than this multiple of their radii are always near.
+_CLEARANCE = 1.0371
+# A support's width across the line to another one counts with this share, and its width along it with the rest.
+_ACROSS = 0.4
+
+
+@kernel
+def _centres_and_tails(stars: Stars) -> tuple[Floats, Floats]:
+    """Centres of mass and radii, and the mean of δδᵀ|δ|⁸ over the corners of the cells around each node."""
+    count, corners = len(stars.points), stars.cells.shape[1]
+    table, tails = np.zeros((count, COLUMNS)), np.zeros((count, 3, 3))
+    delta = np.empty(3)
+    for node in range(count):
+        star = stars.members[stars.starts[node] : stars.starts[node + 1]]
+        measure = 0.0
+        for cell in star:
+            measure += stars.measures[cell]
+            for other in stars.cells[cell]:
+                for k in range(3):
+                    table[node, k] += stars.measures[cell] * (stars.points[other, k] - stars.points[node, k])
+        for k in range(3):
+            table[node, k] = stars.points[node, k] + table[node, k] / (measure * (corners + 1))
+        for cell in star:
+            for other in stars.cells[cell]:
+                for k in range(3):
+                    delta[k] = stars.points[other, k] - table[node, k]
+                square = delta[0] ** 2 + delta[1] ** 2 + delta[2] ** 2
+                table[node, RADIUS] = max(table[node, RADIUS], np.sqrt(square))
+                weight = stars.measures[cell] / (measure * (corners - 1)) * (square * square) ** 2
+                for k in range(3):
+                    for m in range(3):
+                        tails[node, k, m] += weight * delta[k] * delta[m]
+    return table, tails
+
+
+def support_table(stars: Stars) -> Floats:
+    """A row for each node. The spread follows the tenth moment, since high terms feel the support's tips."""
+    table, tails = _centres_and_tails(stars)
+    largest = np.linalg.eigvalsh(tails)[:, -1, None, None]
+    spread = largest**0.2 * (_ACROSS * np.eye(3) + (1 - _ACROSS) * tails / largest)
+    table[:, WIDEST] = largest.ravel() ** 0.1
+    table[:, SPREAD:] = spread[:, [0, 0, 1, 0, 1, 2], [0, 1, 1, 2, 2, 2]] * [1, 2, 1, 2, 2, 1]
+    return table
+
+
+@inline
+def separation(tiles: Floats, t: int, table: Floats, node: int, limit: float) -> Any:
+    """From a node to each of a tile: the vector z, 1/|z|², and (width/|z|)², which is −1 where they are near."""
+    x = load(tiles, (t, CENTRE)) - table[node, CENTRE]
+    y = load(tiles, (t, CENTRE + 1)) - table[node, CENTRE + 1]
+    z = load(tiles, (t, CENTRE + 2)) - table[node, CENTRE + 2]
+    square = x * x + y * y + z * z
+    clearance = _CLEARANCE * (load(tiles, (t, RADIUS)) + table[node, RADIUS])
+    inverse = if_less(square, clearance * clearance, 0.0, 1.0 / square)
+    xx = load(tiles, (t, SPREAD)) + table[node, SPREAD]
+    xy = load(tiles, (t, SPREAD + 1)) + table[node, SPREAD + 1]
+    yy = load(tiles, (t, SPREAD + 2)) + table[node, SPREAD + 2]
+    xz = load(tiles, (t, SPREAD + 3)) + table[node, SPREAD + 3]
+    yz = load(tiles, (t, SPREAD + 4)) + table[node, SPREAD + 4]
+    zz = load(tiles, (t, SPREAD + 5)) + table[node, SPREAD + 5]
+    ratio = (x * (xx * x + xy * y + xz * z) + y * (yy * y + yz * z) + z * zz * z) * inverse * inverse
+    return x, y, z, inverse, if_less(0.0, inverse, if_less(ratio, limit, ratio, -1.0), -1.0)
+
+
+@inline
+def reach(radius: float, widest: float, other_radius: float, other_widest: float, limit: float) -> float:
+    """A distance beyond which supports of at most these sizes are not near."""
+    return max(_CLEARANCE * (radius + other_radius), np.sqrt((widest**2 + other_widest**2) / limit))
+
+
+@kernel
+def _near_columns(table: Floats, tiles: Floats, boxes: Floats, wanted: Indices, limit: float) -> Any:
+    counts = np.zeros(len(table) + 1, dtype=np.int64)
+    columns = np.empty(64 * len(wanted) + 2 * len(table) + WIDTH, dtype=np.int32)
+    candidates, ratios = np.empty(len(tiles), dtype=np.int64), np.empty(WIDTH)
+    home, found, filled = -1, 0, 0
+    for node in wanted:
+        if node // WIDTH != home:
+            home, found = node // WIDTH, 0
+            for t in range(len(tiles)):
+                square = 0.0
+                for k in range(3):
+                    square += (
+                        max(boxes[home, 0, k] - boxes[t, 1, k], boxes[t, 0, k] - boxes[home, 1, k], 0.0) ** 2
+                    )
+                sizes, other = boxes[home, 1], boxes[t, 1]
+                if square <= reach(sizes[RADIUS], sizes[WIDEST], other[RADIUS], other[WIDEST], limit) ** 2:
+                    candidates[found] = t
+                    found += 1
+        if filled + WIDTH * found > len(columns):
+            columns = np.concatenate((columns, columns))
+        for t in candidates[:found]:
+            ratio = separation(tiles, t, table, node, limit)[4]
+            if any_less(ratio, 0.0):
+                store(ratios, 0, ratio)
+                for lane in range(min(WIDTH, len(table) - t * WIDTH)):
+                    columns[filled] = t * WIDTH + lane
+                    filled += ratios[lane] < 0
+        counts[node + 1] = filled
+    return counts, columns[:filled].copy()
+
+
+def near_pattern(table: Floats, wanted: Indices, limit: float) -> scipy.sparse.csr_array:
+    """A matrix of zeros whose rows, for the ascending nodes in `wanted`, list the nodes near them."""
+    tiles = in_lanes(table, tiled(np.arange(len(table))))
+    boxes = np.stack([tiles.min(axis=2), tiles.max(axis=2)], axis=1)
+    ends, columns = _near_columns(table, tiles, boxes, wanted, limit)
+    starts = np.maximum.accumulate(ends).astype(np.int32)
+    return scipy.sparse.csr_array((np.zeros(len(columns)), columns, starts), shape=(len(table),) * 2)

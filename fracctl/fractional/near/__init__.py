@@ -1,0 +1,1 @@
+"""The entries of nodes that are close to each other, from integrals over pairs of simplices."""

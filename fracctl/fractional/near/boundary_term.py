@@ -1,0 +1,265 @@
+"""The terms over pairs of a cell T and a boundary facet F, with z = n·(y − x) and p = |x − y|^(−d−2s):
+
+∫_T ∫_F φ_j(y) n·∇φ_i(x) g − φ_i(x) (φ_j(x) − φ_j(y)) z p     of the regional form, and
+∫_T ∫_F φ_i(x) φ_j(x) z p                                       of the exterior.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse
+from scipy.special import rgamma
+
+from fracctl.arrays import Floats, Indices
+from fracctl.fractional.compiler import inline, kernel
+from fracctl.fractional.lanes import WIDTH, load, splat, store
+from fracctl.fractional.near.facets import Facets
+from fracctl.fractional.near.partners import Csr, add_to_row, csr_arrays
+from fracctl.fractional.near.pieces import SOFTENING, WEIGHT, Packs, Simplices, packed_pieces, place_points
+from fracctl.fractional.near.rules import Rules, rule_choices, rules
+from fracctl.fractional.potentials import Potentials
+from fracctl.fractional.power import power
+
+# A pair's means, in the barycentric coordinates λ of T and μ of F: λ_a λ_b z p, λ_a μ_b z p, and μ_b g.
+_OWN, _MIXED, _SMOOTH, _MEANS = 0, 16, 28, 31
+# Affine functions of a point, as a value at the cell's first corner and a gradient: λ, μ, and z.
+_LAMBDA, _MU, _HEIGHT, _FUNCTIONS = 0, 4, 7, 8
+
+
+class _Geometry(NamedTuple):
+    cells: Simplices
+    cell_nodes: Indices
+    cell_gradients: Floats
+    cell_measures: Floats
+    facets: Simplices
+    facet_nodes: Indices
+    facet_gradients: Floats
+    facet_areas: Floats
+
+
+class BoundaryTerm:
+    """Adds the regional part to the entries of `half`, and collects the `exterior` part as a matrix a cell."""
+
+    def __init__(
+        self,
+        half: scipy.sparse.csr_array,
+        boundary: Facets,
+        cells: Simplices,
+        facets: Simplices,
+        potentials: Potentials,
+    ) -> None:
+        mesh = boundary.mesh
+        self.exterior = np.zeros((len(mesh.cells), mesh.dim + 1, mesh.dim + 1))
+        self._half = csr_arrays(half)
+        self._potentials = potentials
+        self._geometry = _Geometry(
+            cells,
+            mesh.cells,
+            mesh.gradients,
+            mesh.measures,
+            facets,
+            boundary.nodes,
+            boundary.gradients,
+            boundary.areas,
+        )
+
+    def add(self, pairs: Indices) -> None:
+        """Take in pairs (cell, boundary facet), in which those of one cell are consecutive."""
+        geometry, b, offset = self._geometry, self._potentials.first_exponent, self._potentials.first_offset
+        means, shared = np.zeros((len(pairs), _MEANS)), np.empty(len(pairs), dtype=np.int8)
+        choices = rule_choices(1, 1.0, 0.0)
+        for packs in packed_pieces(geometry.cells, geometry.facets, pairs, (choices, choices), shared):
+            _integrate(packs, rules(), geometry, pairs, b, offset, means)
+        _scatter(
+            self._half, self.exterior, geometry, pairs, means, shared, _radial_integrals(self._potentials)
+        )
+
+
+def _radial_integrals(potentials: Potentials) -> Floats:
+    """By the number k of shared corners: integrals over the part m that λ and μ have in common.
+
+    There λ = m + ξ λ̂ and μ = m + ξ μ̂ with ξ = 1 − Σm, and (λ̂, μ̂) runs over the pieces. The columns belong to
+    m_a m_b, m_a ξ and ξ² with the kernel z p, to m_a and ξ with g, and to the constant that g's offset leaves.
+    """
+    dim, b = potentials.dim, potentials.first_exponent
+    table = np.zeros((dim + 1, 6))
+    table[0, [2, 4]] = 1
+    for k in range(1, dim + 1):
+        nu = dim - k + 1 - 2 * potentials.s
+        scale = rgamma(nu + k + 2) / rgamma(nu + 1)
+        # The first diverges for s ≥ 1/2 on a cell's own facet. No entry that is kept needs it then.
+        table[k, :5] = scale * np.array([1 / nu if nu > 0 else 0, 1, nu + 1, 1, nu + 1])
+    table[1, 5] = -1 / (1 + b) if potentials.first_offset else 0
+    return table
+
+
+@inline
+def _load_functions(
+    packs: Packs, pack: int, geometry: _Geometry, pairs: Indices, functions: Floats, origin: Floats
+) -> None:
+    dim = geometry.facet_nodes.shape[1]
+    for lane in range(packs.sizes[pack]):
+        cell, facet = pairs[packs.pairs[pack, lane], 0], pairs[packs.pairs[pack, lane], 1]
+        area = 0.0
+        for k in range(3):
+            area += geometry.facet_areas[facet, k] ** 2
+        for f in range(_FUNCTIONS):
+            functions[f, 3, lane] = f in (_LAMBDA, _MU)
+        for k in range(3):
+            origin[k, lane] = geometry.cells.corners[cell, 0, k]
+            shift = origin[k, lane] - geometry.facets.corners[facet, 0, k]
+            for a in range(dim + 1):
+                functions[_LAMBDA + a, k, lane] = geometry.cell_gradients[cell, a, k]
+            for a in range(dim):
+                functions[_MU + a, k, lane] = geometry.facet_gradients[facet, a, k]
+            functions[_HEIGHT, k, lane] = -geometry.facet_areas[facet, k] / np.sqrt(area)
+            for f in range(_MU, _FUNCTIONS):
+                functions[f, 3, lane] += functions[f, k, lane] * shift
+
+
+@inline
+def _affine(functions: Floats, f: int, origin: Floats, points: Floats, n: int) -> Any:
+    value = load(functions, (f, 3))
+    for k in range(3):
+        value += load(functions, (f, k)) * (load(points, (n, k)) - load(origin, k))
+    return value
+
+
+@inline
+def _add(sums: Floats, at: int, value: Any) -> None:
+    store(sums, at, load(sums, at) + value)
+
+
+@kernel
+def _integrate(
+    packs: Packs, table: Rules, geometry: _Geometry, pairs: Indices, b: float, offset: float, means: Floats
+) -> None:
+    dim, most = geometry.facet_nodes.shape[1], np.max(np.diff(table.starts))
+    x, y, mu = np.empty((most, 3, WIDTH)), np.empty((most, 3, WIDTH)), np.zeros((most, 3, WIDTH))
+    functions, origin, sums = (
+        np.zeros((_FUNCTIONS, 4, WIDTH)),
+        np.zeros((3, WIDTH)),
+        np.empty((_MEANS, WIDTH)),
+    )
+    barycentric = np.empty((4, WIDTH))
+    for pack in range(len(packs.sizes)):
+        _load_functions(packs, pack, geometry, pairs, functions, origin)
+        start_x, size_x = place_points(packs, pack, 0, table, x)
+        start_y, size_y = place_points(packs, pack, 1, table, y)
+        for n in range(size_y):
+            for a in range(dim):
+                store(mu, (n, a), table.weights[start_y + n] * _affine(functions, _MU + a, origin, y, n))
+        sums[:] = 0.0
+        for m in range(size_x):
+            g0 = g1 = g2 = p0 = p1 = p2 = splat(0.0)
+            for n in range(size_y):
+                square = load(packs.values, (pack, SOFTENING))
+                for k in range(3):
+                    difference = load(x, (m, k)) - load(y, (n, k))
+                    square += difference * difference
+                g = power(square, b / 2, offset)
+                p = (g + offset) / square
+                g0, g1, g2 = g0 + g * load(mu, (n, 0)), g1 + g * load(mu, (n, 1)), g2 + g * load(mu, (n, 2))
+                p0, p1, p2 = p0 + p * load(mu, (n, 0)), p1 + p * load(mu, (n, 1)), p2 + p * load(mu, (n, 2))
+            weight = table.weights[start_x + m] * load(packs.values, (pack, WEIGHT))
+            for a, g in enumerate((g0, g1, g2)):
+                _add(sums, _SMOOTH + a, weight * g * (1 / b))
+            weight *= _affine(functions, _HEIGHT, origin, x, m)
+            for a in range(dim + 1):
+                store(barycentric, a, _affine(functions, _LAMBDA + a, origin, x, m))
+            for a in range(dim + 1):
+                weighted = weight * load(barycentric, a)
+                for c in range(dim + 1):
+                    _add(sums, _OWN + 4 * a + c, weighted * (p0 + p1 + p2) * load(barycentric, c))
+                for c, p in enumerate((p0, p1, p2)):
+                    _add(sums, _MIXED + 3 * a + c, weighted * p)
+        for lane in range(packs.sizes[pack]):
+            for at in range(_MEANS):
+                means[packs.pairs[pack, lane], at] += sums[at, lane]
+
+
+@inline
+def _complete(mean: Floats, twins: Indices, dim: int, radial: Floats, first: Floats) -> float:
+    """Turn sums over the pieces of touching simplices into means, but for the m_a m_b term: return its factor.
+
+    twins[a] is the facet's corner that lies at the cell's corner a, or −1.
+    """
+    first[:] = 0.0  # the sums with λ_a alone, and then with μ_b alone
+    total = smooth = 0.0
+    for a in range(dim + 1):
+        for c in range(dim):
+            first[a] += mean[_MIXED + 3 * a + c]
+            first[4 + c] += mean[_MIXED + 3 * a + c]
+        total += first[a]
+    for c in range(dim):
+        smooth += mean[_SMOOTH + c]
+        mean[_SMOOTH + c] = radial[4] * mean[_SMOOTH + c] + radial[5]
+    for at in range(_SMOOTH):
+        mean[at] *= radial[2]
+    for a in range(dim + 1):
+        if twins[a] >= 0:
+            mean[_SMOOTH + twins[a]] += radial[3] * smooth
+            for c in range(dim + 1):
+                mean[_OWN + 4 * a + c] += radial[1] * first[c]
+                mean[_OWN + 4 * c + a] += radial[1] * first[c]
+                mean[_MIXED + 3 * c + twins[a]] += radial[1] * first[c]
+            for c in range(dim):
+                mean[_MIXED + 3 * a + c] += radial[1] * first[4 + c]
+    return radial[0] * total
+
+
+@kernel
+def _scatter(
+    half: Csr,
+    exterior: Floats,
+    geometry: _Geometry,
+    pairs: Indices,
+    means: Floats,
+    shared: Indices,
+    radial: Floats,
+) -> None:
+    dim = geometry.facet_nodes.shape[1]
+    cell_nodes, facet_nodes = geometry.cell_nodes, geometry.facet_nodes
+    rows, twins, first = np.zeros((dim + 1, len(half[0]))), np.empty(4, dtype=np.int64), np.empty(7)
+    start = 0
+    for n in range(len(pairs)):
+        cell, facet, mean = pairs[n, 0], pairs[n, 1], means[n]
+        area = geometry.facet_areas[facet]
+        measure = geometry.cell_measures[cell] * np.sqrt(area[0] ** 2 + area[1] ** 2 + area[2] ** 2)
+        if shared[n]:
+            for a in range(dim + 1):
+                twins[a] = -1
+                for c in range(dim):
+                    if geometry.cells.sites[cell, a] == geometry.facets.sites[facet, c]:
+                        twins[a] = c
+            singular = measure * _complete(mean, twins, dim, radial[shared[n]], first)
+            for a in range(dim + 1):
+                for c in range(dim + 1):
+                    if twins[a] >= 0 and twins[c] >= 0:
+                        value = singular * (1 + (a == c))
+                        exterior[cell, a, c] += value
+                        # In the regional form it cancels, unless the facet is across a slit.
+                        if cell_nodes[cell, c] != facet_nodes[facet, twins[c]]:
+                            rows[a, cell_nodes[cell, c]] -= value
+                            rows[a, facet_nodes[facet, twins[c]]] += value
+        for a in range(dim + 1):
+            gradient = geometry.cell_gradients[cell, a]
+            flux = geometry.cell_measures[cell] * (
+                area[0] * gradient[0] + area[1] * gradient[1] + area[2] * gradient[2]
+            )
+            for c in range(dim + 1):
+                exterior[cell, a, c] += measure * mean[_OWN + 4 * a + c]
+                rows[a, cell_nodes[cell, c]] -= measure * mean[_OWN + 4 * a + c]
+            for c in range(dim):
+                rows[a, facet_nodes[facet, c]] += (
+                    flux * mean[_SMOOTH + c] + measure * mean[_MIXED + 3 * a + c]
+                )
+        if n + 1 == len(pairs) or pairs[n + 1, 0] != cell:
+            for a in range(dim + 1):
+                add_to_row(half, cell_nodes[cell, a], 0.5, rows[a])
+                for c in range(dim + 1):
+                    rows[a, cell_nodes[cell, c]] = 0.0
+                for m in range(start, n + 1):
+                    for c in range(dim):
+                        rows[a, facet_nodes[pairs[m, 1], c]] = 0.0
+            start = n + 1

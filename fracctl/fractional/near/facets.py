@@ -1,0 +1,83 @@
+"""The facets of a triangulation, and what the gradient of each basis function does across them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+
+from fracctl.arrays import Floats, Indices
+from fracctl.fractional.near.pieces import Simplices
+from fracctl.fractional.triangulation import Triangulation, incidence
+
+
+@dataclass(frozen=True, eq=False)
+class Facets:
+    """Facet f is the side of cell `cells[f]` that lies opposite its corner `opposite[f]`."""
+
+    mesh: Triangulation
+    nodes: Indices
+    cells: Indices
+    opposite: Indices
+
+    def __getitem__(self, which: Indices) -> "Facets":
+        return Facets(self.mesh, self.nodes[which], self.cells[which], self.opposite[which])
+
+    @cached_property
+    def areas(self) -> Floats:
+        """Normals (facets, 3) that point out of `cells`, with the facet's measure as their length."""
+        mesh = self.mesh
+        return -mesh.dim * mesh.measures[self.cells, None] * mesh.gradients[self.cells, self.opposite]
+
+    @cached_property
+    def gradients(self) -> Floats:
+        """Those of the basis functions of the facet's own nodes, (facets, dim, 3), on the side of `cells`."""
+        return self.mesh.gradients[self.cells[:, None], _sides(self.mesh.dim)[self.opposite]]
+
+    def curls(self) -> list[scipy.sparse.csr_array]:
+        """For boundary facets, each component of |F| n ∧ ∇φ_i as a matrix (facets, nodes)."""
+        wedges = np.cross(self.areas[:, None], self.gradients)
+        components = {1: [], 2: [2], 3: [0, 1, 2]}[self.mesh.dim]
+        return [incidence(self.nodes, self.mesh.size, wedges[..., k]) for k in components]
+
+
+def _sides(dim: int) -> Indices:
+    return np.array([np.delete(np.arange(dim + 1), m) for m in range(dim + 1)])
+
+
+def find_facets(mesh: Triangulation) -> tuple[Facets, scipy.sparse.csr_array, Indices]:
+    """All facets; |F| times the jump of each ∂φ_i/∂n across them; and which are on the boundary."""
+    corners = mesh.dim + 1
+    sides = mesh.cells[:, _sides(mesh.dim)].reshape(-1, mesh.dim)
+    order = np.lexsort(sides.T[::-1])
+    is_new = np.concatenate([[True], np.diff(sides[order], axis=0).any(axis=1)])
+    firsts = np.flatnonzero(is_new)
+    facets = Facets(mesh, sides[order[firsts]], *np.divmod(order[firsts], corners))
+
+    fluxes = -mesh.dim * mesh.measures[:, None, None] * (mesh.gradients @ mesh.gradients.transpose(0, 2, 1))
+    starts = corners * np.append(firsts, len(order)).astype(np.int32)
+    jumps = scipy.sparse.csr_array(
+        (fluxes.reshape(-1, corners)[order].ravel(), mesh.cells[order // corners].ravel(), starts),
+        shape=(len(firsts), mesh.size),
+    )
+    on_boundary = np.flatnonzero(np.diff(starts) == corners)
+    jumps.sum_duplicates()
+    return facets, jumps, on_boundary
+
+
+def node_sites(boundary: Facets) -> Indices:
+    """A number for the place of each node, which the two sides of a slit have in common."""
+    nodes = np.unique(boundary.nodes)
+    points = boundary.mesh.points[nodes]
+    shortest = 1 / np.linalg.norm(boundary.mesh.gradients[boundary.cells], axis=2).max()
+    twins = KDTree(points).query_pairs(1e-7 * shortest, output_type="ndarray")
+    graph = scipy.sparse.coo_array((np.ones(len(twins)), tuple(twins.T)), shape=(len(nodes),) * 2)
+    sites = np.arange(boundary.mesh.size, dtype=np.int32)
+    sites[nodes] = boundary.mesh.size + connected_components(graph, directed=False)[1]
+    return sites
+
+
+def as_simplices(mesh: Triangulation, nodes: Indices, sites: Indices, levels: Floats) -> Simplices:
+    return Simplices(mesh.points[nodes], sites[nodes], np.ceil(levels).astype(np.int64))

@@ -1,0 +1,67 @@
+"""Which pairs of simplices the near entries need."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from fracctl.arrays import Floats, Indices
+from fracctl.fractional.compiler import inline, kernel
+
+_BATCH = 2**17
+
+type Csr = tuple[Indices, Indices, Floats]
+
+
+def csr_arrays(matrix: scipy.sparse.csr_array) -> Csr:
+    """A sparse matrix as kernels take it. Its values are not copied."""
+    return matrix.indptr.astype(np.uint32), matrix.indices.view(np.uint32), matrix.data
+
+
+def unordered_pairs(
+    jumps: scipy.sparse.csr_array, pattern: scipy.sparse.csr_array, mine: Indices
+) -> Iterator[Indices]:
+    """Batches of pairs of facets (F, F′) with F in `mine`, that have nodes near each other.
+
+    Of (F, F′) and (F′, F) only one is listed, by a rule that gives every facet about half its partners.
+    """
+    pairs = np.empty((_BATCH + jumps.shape[0] + 1, 2), dtype=np.uint32)
+    seen = (np.full(jumps.shape[1], -1, dtype=np.int32), np.full(jumps.shape[0], -1, dtype=np.int32))
+    graphs = csr_arrays(jumps), csr_arrays(pattern), csr_arrays(jumps.T.tocsr())
+    while len(mine):
+        done, count = _list_pairs(graphs, mine, seen, pairs)
+        mine = mine[done:]
+        yield pairs[:count]
+
+
+@kernel
+def _list_pairs(graphs: Any, mine: Indices, seen: Any, pairs: Indices) -> tuple[int, int]:
+    (facet_starts, facet_nodes, _), (near_starts, near_nodes, _), (node_starts, node_facets, _) = graphs
+    seen_nodes, seen_facets = seen
+    nodes = np.empty(len(seen_nodes) + 1, dtype=np.uint32)
+    done = count = 0
+    while done < len(mine) and count < _BATCH:
+        facet, found = mine[done], 0
+        done += 1
+        # Each candidate is written, and kept by advancing the count: a branch here would be unpredictable.
+        for i in facet_nodes[facet_starts[facet] : facet_starts[facet + 1]]:
+            for at in range(near_starts[i], near_starts[i + 1]):
+                j = nodes[found] = near_nodes[at]
+                found += seen_nodes[j] != facet
+                seen_nodes[j] = facet
+        for j in nodes[:found]:
+            for at in range(node_starts[j], node_starts[j + 1]):
+                other = node_facets[at]
+                pairs[count, 0], pairs[count, 1] = facet, other
+                count += (seen_facets[other] != facet) & (((facet ^ other) & 1) == (facet < other))
+                seen_facets[other] = facet
+    return done, count
+
+
+@inline
+def add_to_row(matrix: Csr, row: int, factor: float, values: Floats) -> None:
+    """Add `factor` times a full row of `values` to the entries that a sparse row has."""
+    starts, columns, entries = matrix
+    for at in range(starts[row], starts[row + 1]):
+        entries[at] += factor * values[columns[at]]

@@ -1,0 +1,88 @@
+"""Quadrature rules on simplices, and the table that picks one from a piece's distance."""
+
+from functools import cache
+from typing import NamedTuple
+
+import basix
+import numpy as np
+
+from fracctl.arrays import Floats, Indices
+from fracctl.fractional.compiler import inline
+
+# Degrees worth their number of points, for points, segments, triangles and tetrahedra.
+_DEGREES = ([0], range(3, 25, 2), [2, 4, 5, 6, 8, 9, 10, 11, 12, 13, 14, 16], range(2, 13))
+RULE_COUNT = sum(map(len, _DEGREES))
+TOO_CLOSE = -1
+
+# Tolerances are 2^−level. The clearance η² − 1 is looked up by its leading bits: 8 bins an octave from 2^−8 on.
+LEVELS = 64
+_BINS = 40 * 8
+_FIRST_BIN = (1023 - 8) * 8
+
+
+class Rules(NamedTuple):
+    """Rule r has the points starts[r]:starts[r + 1], in barycentric coordinates, with weights that sum to 1."""
+
+    starts: Indices
+    points: Floats
+    weights: Floats
+    degrees: Indices
+    corners: Indices
+    finest: Indices  # by the number of corners
+
+
+@cache
+def rules() -> Rules:
+    points, weights = [np.eye(1, 4)], [np.ones(1)]
+    cells = (basix.CellType.interval, basix.CellType.triangle, basix.CellType.tetrahedron)
+    for dim, cell in enumerate(cells, start=1):
+        family = basix.QuadratureType.gauss_jacobi if dim == 1 else basix.QuadratureType.xiao_gimbutas
+        for degree in _DEGREES[dim]:
+            x, w = basix.make_quadrature(cell, degree, rule=family)
+            points.append(np.column_stack([1 - x.sum(axis=1), x, np.zeros((len(x), 3 - dim))]))
+            weights.append(w / w.sum())
+    counts = list(map(len, _DEGREES))
+    return Rules(
+        np.cumsum([0, *map(len, weights)]),
+        np.concatenate(points),
+        np.concatenate(weights),
+        np.concatenate(_DEGREES),
+        np.repeat([1, 2, 3, 4], counts),
+        np.cumsum([0, *counts]) - 1,
+    )
+
+
+def rule_of_degree(corners: int, degree: int) -> tuple[Floats, Floats]:
+    """The points and weights of the cheapest rule of at least this degree, or else of the finest."""
+    table = rules()
+    enough = np.flatnonzero((table.corners == corners) & (table.degrees >= degree))
+    rule = enough[0] if enough.size else table.finest[corners]
+    span = slice(table.starts[rule], table.starts[rule + 1])
+    return table.points[span, :corners], table.weights[span]
+
+
+@cache
+def rule_choices(weight_degree: int, growth: float, decay: float) -> Indices:
+    """For (level, corners, bin of η² − 1): the cheapest rule with an error below 2^−level, or TOO_CLOSE.
+
+    η is the size of the largest Bernstein ellipse around the piece that is free of singularities. The error is
+    modelled as η^growth n^−decay ρ^−n, with ρ = η + √(η² − 1) and n the first degree that the rule misses once
+    `weight_degree` is spent on a polynomial factor.
+    """
+    table = rules()
+    clearance = ((np.arange(_BINS) + _FIRST_BIN) << 49).view(np.float64)
+    eta = np.sqrt(1 + clearance)
+    choices = np.full((LEVELS, 5, _BINS), TOO_CLOSE, dtype=np.int8)
+    for rule in range(RULE_COUNT - 1, 0, -1):
+        missed, dim = table.degrees[rule] + 1 - weight_degree, table.corners[rule] - 1
+        # Less and less of a simplex lies near its tips as its dimension grows.
+        error = eta**growth * missed ** -(decay + dim - 1.0) * (eta + np.sqrt(clearance)) ** -float(missed)
+        choices[:, dim + 1][error <= 0.5 ** np.arange(LEVELS)[:, None]] = rule
+    choices[:, 1] = 0
+    return choices
+
+
+@inline
+def choose_rule(choices: Indices, level: int, corners: int, clearance: float) -> int:
+    leading_bits = np.float64(max(clearance, 0.0)).view(np.int64) >> 49
+    return choices[min(max(level, 0), LEVELS - 1), corners, min(max(leading_bits - _FIRST_BIN, 0), _BINS - 1)]
