@@ -11,7 +11,15 @@ from fracctl.case.section import Section
 from fracctl.case.solver import Solver
 from fracctl.case.values import Selection, choice, count, number
 from fracctl.errors import InputError
-from fracctl.fractional.options import BOUNDARIES, FORMATS, KINDS, check_format, resolve_boundary
+from fracctl.fractional.options import (
+    BOUNDARIES,
+    FORMATS,
+    KINDS,
+    LOOSEST_RTOL,
+    TIGHTEST_RTOL,
+    check_format,
+    resolve_boundary,
+)
 from fracctl.limits import MAX_STEPS
 from fracctl.optimize.settings import QUADRATURES, SIGNS
 
@@ -48,7 +56,7 @@ class Space(Section):
     boundary: Annotated[str, choice(*BOUNDARIES)] | None = None
     length: Positive = 1.0
     format: Annotated[str, choice(*FORMATS)] = "auto"
-    rtol: Annotated[float, number()] = 1e-6
+    rtol: Annotated[float, number(at_least=TIGHTEST_RTOL, at_most=LOOSEST_RTOL)] = 1e-6
     mass: Annotated[str, choice("lumped", "consistent")] = "lumped"
 
     @field_validator("boundary")
@@ -62,14 +70,8 @@ class Space(Section):
     @classmethod
     def _format_suits(cls, name: str, info: ValidationInfo) -> str:
         if "kind" in info.data:
-            check_format(info.data["kind"], name, 1e-6)
+            check_format(info.data["kind"], name)
         return name
-
-    @field_validator("rtol")
-    @classmethod
-    def _rtol_in_range(cls, rtol: float) -> float:
-        check_format("integral", "auto", rtol)
-        return rtol
 
 
 class Actuators(Section):

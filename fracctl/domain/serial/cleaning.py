@@ -7,7 +7,14 @@ import numpy as np
 
 from fracctl.arrays import Floats, Indices
 from fracctl.domain.serial.elements import SHAPES, Block, Elements, ElementSet
-from fracctl.domain.serial.simplices import Members, Simplices, distinct, facets_of, find_rows, outer_facets
+from fracctl.domain.serial.simplices import (
+    Members,
+    Simplices,
+    distinct,
+    facets_among,
+    find_rows,
+    outer_facets,
+)
 from fracctl.domain.serial.splitting import split
 from fracctl.errors import InputError
 
@@ -94,8 +101,9 @@ def _regions(sets: list[ElementSet], points: Floats, cells: Indices) -> tuple[Me
 def _boundaries(sets: list[ElementSet], points: Floats, cells: Indices, notices: list[str]) -> list[Members]:
     dim = cells.shape[1] - 1
     groups = _members(sets, points, dim - 1, dim)
+    wanted = [group.items for group in groups]
     kept = []
-    for group, found in zip(groups, find_rows(facets_of(cells), [g.items for g in groups]), strict=True):
+    for group, found in zip(groups, find_rows(facets_among(cells, wanted)[0], wanted), strict=True):
         if strays := np.count_nonzero(found < 0):
             notices.append(
                 f"{strays:,} of the {len(found):,} elements of the group {group.name or group.number!r} "

@@ -12,12 +12,13 @@ import numpy as np
 from fracctl.arrays import Indices
 from fracctl.domain.groups import Domain, Group
 from fracctl.domain.serial.refinement import refined
-from fracctl.domain.serial.simplices import Members, Simplices, facets_of, find_rows
+from fracctl.domain.serial.simplices import Members, Simplices, facets_among, find_rows
 from fracctl.errors import InputError, check_count, check_number
 from fracctl.limits import MAX_CELLS, MAX_REFINE
 from fracctl.parallel import failing_together, require_memory
 
-_BYTES_PER_CELL = 900
+# The peak on rank 0 while a mesh is checked and distributed, by dimension.
+_BYTES_PER_CELL = {1: 400, 2: 900, 3: 1600}
 
 
 def check_size(comm: MPI.Intracomm, cells: int, dim: int, refine: int) -> None:
@@ -28,7 +29,7 @@ def check_size(comm: MPI.Intracomm, cells: int, dim: int, refine: int) -> None:
     if total > MAX_CELLS:
         cause = f"refine = {refine} would give" if cells <= MAX_CELLS else "cells: the mesh would have"
         raise InputError(f"{cause} {total:,} cells, and the limit is {MAX_CELLS:,}")
-    needed = _BYTES_PER_CELL * total * (comm.rank == 0)
+    needed = _BYTES_PER_CELL[dim] * total * (comm.rank == 0)
     require_memory(comm, needed, purpose=f"a mesh of {total:,} cells", advice="Use a coarser mesh.")
 
 
@@ -67,18 +68,12 @@ def distribute(comm: MPI.Intracomm, make: Callable[[], Simplices], *, scale: flo
 
 def _as_sides(mesh: Simplices) -> tuple[Members, ...]:
     """The boundary groups as positions in `facets_of(cells)`. An inner facet has two."""
-    if not mesh.boundaries:
-        return ()
-    facets = facets_of(mesh.cells)
-    listed = np.zeros(len(mesh.points), dtype=bool)
-    listed[np.concatenate([group.items for group in mesh.boundaries])] = True
-    near = np.flatnonzero(listed[facets].all(axis=1))
     wanted = [group.items for group in mesh.boundaries]
-    last, first = (
-        [order[found] for found in find_rows(facets[order], wanted)] for order in (near, near[::-1])
-    )
+    facets, positions = facets_among(mesh.cells, wanted)
+    forward, backward = find_rows(facets, wanted), find_rows(facets[::-1], wanted)
     return tuple(
-        g._replace(items=np.union1d(a, b)) for g, a, b in zip(mesh.boundaries, first, last, strict=True)
+        group._replace(items=np.union1d(positions[one], positions[::-1][other]))
+        for group, one, other in zip(mesh.boundaries, forward, backward, strict=True)
     )
 
 

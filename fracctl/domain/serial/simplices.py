@@ -42,10 +42,13 @@ def facets_of(cells: Indices) -> Indices:
 def identify(*tables: Indices) -> list[Indices]:
     """Number the rows of all tables from 0, so that rows with the same nodes get the same number."""
     rows = np.sort(np.concatenate(tables), axis=1)
-    order = np.lexsort(rows.T)
-    ranked = rows[order]
-    numbers = np.zeros(len(rows), dtype=np.int64)
-    numbers[order[1:]] = np.cumsum((ranked[1:] != ranked[:-1]).any(axis=1))
+    base = int(rows.max(initial=0)) + 1
+    keys = np.zeros(len(rows), dtype=np.int64)
+    for column in rows.T:  # one key for each row sorts far faster than the rows do
+        if int(keys.max(initial=0)) * base >= 2**62:
+            keys = np.unique(keys, return_inverse=True)[1]
+        keys = keys * base + column
+    numbers = np.unique(keys, return_inverse=True)[1]
     return np.split(numbers, np.cumsum([len(table) for table in tables[:-1]], dtype=int))
 
 
@@ -62,6 +65,14 @@ def find_rows(table: Indices, wanted: list[Indices]) -> list[Indices]:
     position = np.full(len(table) + sum(map(len, wanted)), -1)
     position[numbers] = np.arange(len(table))
     return [position[other] for other in others]
+
+
+def facets_among(cells: Indices, listed: list[Indices]) -> tuple[Indices, Indices]:
+    """The few facets that have only nodes from these tables, and their positions in `facets_of(cells)`."""
+    facets = facets_of(cells)
+    nodes = np.concatenate([np.zeros(0, dtype=int), *(rows.ravel() for rows in listed)])
+    positions = np.flatnonzero(np.isin(facets, nodes).all(axis=1))
+    return facets[positions], positions
 
 
 def outer_facets(cells: Indices) -> Indices:

@@ -1,6 +1,7 @@
 """Faults of a mesh that would otherwise give a wrong answer in silence."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,6 +18,7 @@ _NEIGHBOURS = 8
 def examine(mesh: Simplices) -> list[str]:
     """Refuse a mesh that is curved or whose cells overlap, and return warnings about it."""
     points = _flattened(mesh.points, mesh.dim)
+    mesh = replace(mesh, cells=np.sort(mesh.cells))
     facets = facets_of(mesh.cells)
     (numbers,) = identify(facets)
     _refuse_overlaps(mesh, points, facets, numbers)
@@ -52,11 +54,11 @@ def _flattened(points: Floats, dim: int) -> Floats:
 
 def _refuse_overlaps(mesh: Simplices, points: Floats, facets: Indices, numbers: Indices) -> None:
     """Two cells on the same side of a facet overlap. A flat cell has no side, and is refused later."""
-    apexes = np.repeat(mesh.cells.sum(axis=1), mesh.dim + 1) - facets.sum(axis=1)
-    edges = points[np.sort(facets)] - points[apexes, None]
+    edges = points[mesh.cells[:, 1:]] - points[mesh.cells[:, :1]]
     volumes = np.linalg.det(edges)
-    solid = np.abs(volumes) > 1e-10 * np.abs(edges).max(axis=(1, 2)) ** mesh.dim
-    sides = 2 * numbers + (volumes > 0)
+    solid = np.repeat(np.abs(volumes) > 1e-10 * np.abs(edges).max(axis=(1, 2)) ** mesh.dim, mesh.dim + 1)
+    # With the corners in ascending order, a cell's facets face in and out by turns.
+    sides = 2 * numbers + ((volumes > 0)[:, None] ^ (np.arange(mesh.dim + 1) % 2 == 1)).ravel()
     crowded = np.flatnonzero(solid & (np.bincount(sides, weights=solid)[sides] > 1))
     if crowded.size:
         raise InputError(f"its cells overlap or are folded over near {_place(mesh, facets[crowded[0]])}")
