@@ -9,7 +9,14 @@ from petsc4py import PETSc
 from fracctl.arrays import Floats
 from fracctl.optimize.energy import CondensedEnergy
 from fracctl.optimize.model import Model, Step
-from fracctl.optimize.petsc import AsksItsMatrix, blaming_options, failure, shell_matrix
+from fracctl.optimize.petsc import (
+    AsksItsMatrix,
+    SubproblemError,
+    blaming_options,
+    failure,
+    prefer_energy_norm,
+    shell_matrix,
+)
 from fracctl.optimize.preconditioner import EnvelopePreconditioner
 from fracctl.optimize.problem import Problem
 from fracctl.parallel import global_any, global_sum
@@ -47,12 +54,12 @@ class CondensedSolver:
         snes.getLineSearch().setType("none")
         snes.setLineSearchPreCheck(self._search_line)
         snes.ksp.setType("cg")
-        snes.ksp.setNormType(PETSc.KSP.NormType.NATURAL)
         self.preconditioner = EnvelopePreconditioner(problem, prefix)
         snes.ksp.getPC().setType("python")
         snes.ksp.getPC().setPythonContext(AsksItsMatrix())
         with blaming_options(prefix):
             snes.setFromOptions()
+        prefer_energy_norm(snes.ksp)
 
     def destroy(self) -> None:
         """Free the PETSc objects, on all ranks together."""
@@ -71,6 +78,8 @@ class CondensedSolver:
         self.energy = energy = CondensedEnergy(self._problem, model, w)
         root = np.sqrt(energy.largest_diagonal)
         size = self._norm(energy.pull_at_zero / root)
+        if not math.isfinite(size):
+            raise SubproblemError("the subproblem has data that is not finite")
         if size == 0:
             return Step(np.zeros_like(model.centre), np.zeros_like(w), 0, 0)
         self.w_unit, self.gradient_unit = size / (_UNKNOWNS * root), size * root
@@ -128,7 +137,7 @@ class CondensedSolver:
     def _projected_residual(self) -> float:
         x, residual = self._expected, self.energy.gradient / self.gradient_unit
         movable = np.where(residual > 0, x > _ACTIVE, x < self._upper.array_r - _ACTIVE)
-        return self._norm(residual[movable])
+        return self._norm(residual * movable)
 
     def _follow(self, x: Floats) -> None:
         """Move the energy to x, if SNES has gone elsewhere than our line search said."""

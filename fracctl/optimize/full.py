@@ -9,7 +9,7 @@ from petsc4py import PETSc
 from fracctl.arrays import Floats
 from fracctl.optimize.complementarity import ComplementaritySystem
 from fracctl.optimize.model import Model, Step
-from fracctl.optimize.petsc import AsksItsMatrix, blaming_options, failure, shell_matrix
+from fracctl.optimize.petsc import AsksItsMatrix, blaming_options, failure, prefer_energy_norm, shell_matrix
 from fracctl.optimize.preconditioner import EnvelopePreconditioner
 from fracctl.optimize.problem import Problem
 from fracctl.parallel import global_sum, require_memory
@@ -72,7 +72,6 @@ class FullSolver:
         ksp.setOptionsPrefix(f"{prefix}envelope_")
         ksp.setOperators(self._schur)
         ksp.setType("cg")
-        ksp.setNormType(PETSc.KSP.NormType.NATURAL)
         ksp.setTolerances(rtol=1e-8, atol=0.0)
         self.preconditioner = EnvelopePreconditioner(problem, prefix)
         ksp.getPC().setType("python")
@@ -80,6 +79,7 @@ class FullSolver:
         with blaming_options(prefix):
             snes.setFromOptions()
             ksp.setFromOptions()
+        prefer_energy_norm(ksp)
 
     def destroy(self) -> None:
         """Free the PETSc objects, on all ranks together."""

@@ -22,6 +22,8 @@ _SMALLEST_EPSILON = 1e-60
 # Differences of f below this share of it are rounding, or the error of a state solve.
 _NOISE = 1e-11
 _LARGEST_GROWTH = 1e30
+# An L this far above every curvature has only shrunk the step into the noise.
+_UNEXPLAINED = 1e6
 
 
 @dataclass(frozen=True)
@@ -46,13 +48,17 @@ def majorise_minimise(run: Run) -> Iterator[Iterate]:
     )
     point, base, first_epsilon = _begin(run)
     done = run.resumed.iteration if run.resumed else 0
-    epsilon = float(run.resumed.scalars["epsilon"]) if run.resumed else first_epsilon
+    epsilon = (
+        float(run.resumed.scalars["epsilon"])
+        if run.resumed
+        else _epsilon(run, 0, first_epsilon, first_epsilon)
+    )
     objective = problem.terms(point.u, point.w, point.value).objective
     for k in itertools.count(done):
         majorant = weight.parabola(point.w, epsilon) if epsilon else problem.sparsity.tangent(point.w)
         previous, previous_objective = point, objective
         point, L, newton = _backtrack(run, point, majorant, base)
-        epsilon = _next_epsilon(run, k + 1, first_epsilon, epsilon)
+        epsilon = _epsilon(run, k + 1, first_epsilon, epsilon)
         terms = problem.terms(point.u, point.w, point.value)
         objective = terms.objective
         stationarity = check_stationarity(problem, point.u, point.w, point.gradient).residual
@@ -103,7 +109,7 @@ def _users_epsilon(run: Run, k: int) -> float | None:
     return run.problem.U.comm.bcast(value)
 
 
-def _next_epsilon(run: Run, k: int, first: float, previous: float) -> float:
+def _epsilon(run: Run, k: int, first: float, previous: float) -> float:
     settings = run.settings
     if previous == 0:
         return 0.0
@@ -119,7 +125,8 @@ def _next_epsilon(run: Run, k: int, first: float, previous: float) -> float:
 def _backtrack(run: Run, point: _Point, majorant: Majorant, base: float) -> tuple[_Point, float, int]:
     """The next point, with the smallest L = base·b^l for which f(u⁺) ≤ f(u) + f′(u) d + L ‖d‖²."""
     U, L, newton = run.problem.U, base, 0
-    while _LARGEST_GROWTH * max(base, run.problem.alpha) >= L:
+    scale = max(base, run.problem.alpha)
+    while L / scale <= _LARGEST_GROWTH:
         model = Model.proximal(run.problem, point.u, point.gradient, L, majorant)
         step = run.subproblem.solve(model, point.u, point.w)
         newton += step.newton
@@ -130,7 +137,10 @@ def _backtrack(run: Run, point: _Point, majorant: Majorant, base: float) -> tupl
         if excess <= noise:
             gradient = run.f.gradient(step.u)
             # Where values cannot decide, the trapezoidal rule on the gradients can.
-            if excess <= -noise or U.inner(gradient - point.gradient, d) / 2 <= allowance:
+            bend = U.inner(gradient - point.gradient, d) / 2
+            if excess > -noise and _UNEXPLAINED * scale < L and _UNEXPLAINED * abs(bend) <= allowance:
+                break
+            if excess <= -noise or bend <= allowance:
                 return _Point(step.u, step.w, value, gradient), L, newton
         L *= run.settings.b
     raise ConvergenceError(

@@ -50,6 +50,12 @@ def blaming_options(prefix: str) -> Iterator[None]:
         PETSc.Sys.popErrorHandler()
 
 
+def prefer_energy_norm(ksp: PETSc.KSP) -> None:
+    """Let CG judge residuals in the norm that no scaling changes, unless the options chose otherwise."""
+    if ksp.getType() == "cg" and not PETSc.Options(ksp.getOptionsPrefix()).hasName("ksp_norm_type"):
+        ksp.setNormType(PETSc.KSP.NormType.NATURAL)
+
+
 def failure(snes: PETSc.SNES, residual: float, wanted: float) -> SubproblemError:
     """The error that says how a SNES ended short of its tolerance."""
     reason = _name(PETSc.SNES.ConvergedReason, snes.getConvergedReason())
