@@ -11,6 +11,7 @@ from dolfinx.mesh import Mesh, MeshTags
 
 from fracctl.arrays import Indices
 from fracctl.errors import InputError
+from fracctl.parallel import lasting
 from fracctl.text import suggestion
 
 _MOST_LISTED = 100
@@ -79,7 +80,7 @@ def as_domain(mesh: Any) -> Domain:
             f"expected a DOLFINx mesh, its MeshData or the result of read_mesh, not {type(mesh).__name__}"
         )
     names = {(dim, tag): name for name, (dim, tag) in (mesh.physical_groups or {}).items()}
-    comm = mesh.mesh.comm
+    comm = lasting(mesh.mesh.comm)
     return Domain(mesh.mesh, _groups(comm, mesh.cell_tags, names), _groups(comm, mesh.facet_tags, names))
 
 

@@ -21,6 +21,7 @@ from fracctl.domain.serial.simplices import Simplices
 from fracctl.domain.serial.soundness import examine
 from fracctl.errors import InputError
 from fracctl.limits import MAX_MESH_BYTES
+from fracctl.parallel import lasting
 
 _GEOMETRIES = (".geo", ".geo_unrolled", ".step", ".stp", ".iges", ".igs", ".brep")
 # Text formats that neither count their cells nor mark their end.
@@ -43,7 +44,7 @@ def read_mesh(
         The DOLFINx `mesh` with its `regions` and `boundaries`, and `notices` on what was changed or odd.
     """
     file = Path(path)
-    domain = distribute(comm, lambda: _read(file), scale=scale, refine=refine)
+    domain = distribute(lasting(comm), lambda: _read(file), scale=scale, refine=refine)
     try:
         check_mesh(domain.mesh)
     except InputError as error:

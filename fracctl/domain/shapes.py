@@ -13,6 +13,7 @@ from fracctl.domain.groups import Domain
 from fracctl.domain.serial.distribution import check_size, distribute
 from fracctl.domain.serial.simplices import Members, Simplices, facets_of
 from fracctl.errors import InputError, check_count, check_number
+from fracctl.parallel import lasting
 
 
 def built_in(
@@ -29,6 +30,7 @@ def built_in(
     counts = [check_count("cells", count) for count in cells]
     for low, high in bounds:
         check_number("bounds", high, above=check_number("bounds", low))
+    comm = lasting(comm)
     check_size(comm, math.prod(counts) * math.factorial(len(counts)), len(counts), refine)
     return distribute(comm, lambda: _grid(np.array(bounds, dtype=float), counts), scale=scale, refine=refine)
 

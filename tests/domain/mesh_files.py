@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from fracctl.domain.p1 import simplex_measures
+from fracctl.parallel import lasting
 
 
 @contextmanager
@@ -83,7 +84,9 @@ def measure(domain, dim=None, entities=None):
     dim = topology.dim if dim is None else dim
     entities = np.arange(topology.index_map(dim).size_local) if entities is None else entities
     found = corners(domain, dim, entities)
-    return domain.mesh.comm.allreduce(simplex_measures(found).sum() if dim else len(found), op=MPI.SUM)
+    return lasting(domain.mesh.comm).allreduce(
+        simplex_measures(found).sum() if dim else len(found), op=MPI.SUM
+    )
 
 
 def measures(domain):

@@ -11,6 +11,7 @@ from fracctl.domain.p1 import simplex_measures
 from fracctl.domain.serial.elements import Block
 from fracctl.domain.serial.splitting import split
 from fracctl.domain.shapes import built_in
+from fracctl.parallel import lasting
 from tests.domain.mesh_files import BAR, corners, measures, surface, write_bar, written
 
 BOUNDS = [[-1, 1], [0, 3], [2, 7]]
@@ -19,7 +20,7 @@ BOUNDS = [[-1, 1], [0, 3], [2, 7]]
 def all_cells(mesh):
     """The corners of all cells, in a form that does not depend on their numbering."""
     owned = mesh.geometry.dofmaps[0][: mesh.topology.index_map(mesh.topology.dim).size_local]
-    cells = np.concatenate(mesh.comm.allgather(mesh.geometry.x[owned]))
+    cells = np.concatenate(lasting(mesh.comm).allgather(mesh.geometry.x[owned]))
     return sorted(sorted(map(tuple, cell)) for cell in cells.tolist())
 
 
