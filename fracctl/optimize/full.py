@@ -72,7 +72,7 @@ class FullSolver:
         ksp.setOptionsPrefix(f"{prefix}envelope_")
         ksp.setOperators(self._schur)
         ksp.setType("cg")
-        ksp.setTolerances(rtol=1e-8, atol=0.0)
+        ksp.setTolerances(rtol=1e-6 if U.mass == "lumped" else 1e-2, atol=0.0)
         self.preconditioner = EnvelopePreconditioner(problem, prefix)
         ksp.getPC().setType("python")
         ksp.getPC().setPythonContext(AsksItsMatrix())

@@ -14,6 +14,7 @@ from fracctl.optimize.points import as_control
 from fracctl.optimize.problem import Problem
 from fracctl.optimize.progress import Run
 from fracctl.optimize.record import Best, Record
+from fracctl.optimize.resolution import resolution_warning
 from fracctl.optimize.result import Result
 from fracctl.optimize.sparsity import zero_fraction
 from fracctl.optimize.stationarity import check_stationarity
@@ -57,6 +58,8 @@ def make_result(run: Run, record: Record, best: Best, *, started: float, assembl
         resumed_at=run.resumed.iteration if run.resumed else 0,
     )
     result.warnings.extend(_warnings(result))
+    if unresolved := resolution_warning(problem.U, best.w, problem.limits.upper > 0):
+        result.warnings.append(unresolved)
     for warning in result.warnings:
         logger.info("%s", warning)
     return result

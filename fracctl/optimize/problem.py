@@ -11,7 +11,7 @@ from fracctl.arrays import Floats
 from fracctl.domain.selection import Selection, node_mask
 from fracctl.domain.spacetime import SpaceTime
 from fracctl.errors import InputError, check_choice, check_number
-from fracctl.fractional.options import resolve_boundary
+from fracctl.fractional.options import check_format, check_rtol, resolve_boundary
 from fracctl.objectives.protocol import Objective, check_objective
 from fracctl.optimize.evaluations import CountedObjective
 from fracctl.optimize.limits import Limits
@@ -107,7 +107,9 @@ class Problem:
     def W(self) -> SobolevNorm:
         """The norm on envelopes."""
         boundary = resolve_boundary(self.kind, self.boundary, self.s)
-        fractional = FractionalTerm(self.U, self.s, self.kind, boundary, self.format, self.rtol)
+        fractional = FractionalTerm(
+            self.U, self.s, self.kind, boundary, check_format(self.kind, self.format), check_rtol(self.rtol)
+        )
         return SobolevNorm(self.U, fractional, self.length)
 
     @cached_property

@@ -82,6 +82,8 @@ def solve(
     point = starting_point(problem, settings, start)
     f, fractional = CountedObjective(problem.f), problem.W.fractional
     assembled_before = fractional.seconds
+    if problem.beta:
+        _ = fractional.matrix  # first, so that one that cannot fit is refused before any state is solved
     with users_options(settings):
         subproblem = _SUBPROBLEMS[settings.subproblem](problem, settings.options_prefix)
         run = Run(
