@@ -18,6 +18,9 @@ from fracctl.objectives.protocol import Objective
 from fracctl.objectives.tracking import Tracking
 from fracctl.optimize.problem import Problem
 
+# `Heat` finds these on the bounding box of any mesh.
+_SIDES = ("xmin", "xmax", "ymin", "ymax", "zmin", "zmax")
+
 
 def build(case: Case, comm: MPI.Intracomm) -> Problem:
     """The problem that a case describes. Its operator is not assembled yet."""
@@ -67,10 +70,12 @@ def solver_options(case: Case) -> dict[str, Any]:
 def _unknown_groups(case: Case, domain: Domain) -> Iterator[str]:
     values = {f"objective.{key}": value for key, value in case.objective}
     for key, value in (values | {"actuators.allowed": case.actuators.allowed}).items():
-        find = domain.boundary if key == "objective.boundary" else domain.region
+        on_boundary = key == "objective.boundary"
+        find = domain.boundary if on_boundary else domain.region
+        implicit = ("default", *_SIDES * on_boundary) if isinstance(value, dict) else ()
         for group in value if isinstance(value, list | dict) else ():
             try:
-                if isinstance(value, list) or group != "default":
+                if group not in implicit:
                     find(group)
             except InputError as error:
                 yield f"{key}.{group}: {error}" if isinstance(value, dict) else f"{key}: {error}"

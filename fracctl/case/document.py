@@ -20,6 +20,7 @@ _TYPOGRAPHY = str.maketrans(
     | dict.fromkeys("\u00a0\u2009\u202f\u3000\u200b\ufeff\x0c\x1a", " ")
 )
 _HINTS = (
+    (r"^```", "remove the lines with ```, which were copied along from a web page"),
     (r"=.*\"[^\"]*\\", "in a path, write / between folders"),
     (r"=\s*[-+]?[\d.]*\d,\d", "numbers need a decimal point and no separators, as in 0.5 or 1000"),
     (r"[=,\[]\s*[-+]?\.\d|\d\.(?!\d)", "a decimal point needs a digit on both sides, as in 0.5 or 2.0"),

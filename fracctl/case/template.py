@@ -31,7 +31,7 @@ cells = [24, 24]""",
 
 _MOST_EXAMPLES = 20
 
-# The numbers are fitted to the mesh's length, so that the case has the same answer in any unit.
+# The numbers are fitted to the mesh's length, so that the case makes sense in any unit.
 _TEMPLATE = """\
 # Where should heaters go, so that one end of a part warms up and the other does not?
 # Run it with: fracctl solve THIS_FILE. A line that begins with # shows a key that you may add.

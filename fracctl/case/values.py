@@ -4,6 +4,7 @@ import math
 import re
 import reprlib
 from typing import Annotated, Any
+from unicodedata import normalize
 
 from pydantic import BeforeValidator, PlainSerializer, PlainValidator, TypeAdapter
 
@@ -73,7 +74,7 @@ def choice(*names: str) -> BeforeValidator:
     """One of these words, in any letter case."""
 
     def validate(value: object) -> str:
-        word = value.strip().lower() if isinstance(value, str) else ""
+        word = normalize("NFKC", value).strip().lower() if isinstance(value, str) else ""
         for name in names:
             if word.replace("_", "-") == name.replace("_", "-"):
                 return name

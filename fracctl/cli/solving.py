@@ -1,5 +1,6 @@
 """From a checked case to a result folder and the closing lines."""
 
+import time
 from pathlib import Path
 from typing import Any
 
@@ -39,7 +40,7 @@ def solve_case(
                 checkpoint.remove()
     for warning in summary["warnings"] if comm.rank == 0 else ():
         warn(warning)
-    display.note(_closing_lines(summary, folder))
+    display.note(_closing_lines(summary, folder, time.perf_counter() - started))
     return CONVERGED if result.converged else NOT_CONVERGED
 
 
@@ -73,13 +74,13 @@ def _solve(problem: Problem, options: dict[str, Any], checkpoint: Checkpoint, di
         return error.result  # its warnings say what failed
 
 
-def _closing_lines(summary: dict[str, Any], folder: Path) -> str:
+def _closing_lines(summary: dict[str, Any], folder: Path, seconds: float) -> str:
     count, zero = len(summary["actuators"]), summary["zero_control_objective"]
     gain = f" ({1 - summary['objective'] / zero:.1%} saved)" if zero and zero > summary["objective"] else ""
     coverage = 1 - summary["zero_fraction"]
     verdict = "converged" if summary["converged"] else "NOT converged"
     lines = [
-        f"{verdict} after {summary['iterations']:,} iterations and {summary['seconds']['total']:.1f} s",
+        f"{verdict} after {summary['iterations']:,} iterations and {seconds:.1f} s",
         f"objective     {summary['objective']:.8g}",
         f"zero control  {'undefined' if zero is None else format(zero, '.8g')}{gain}",
         f"coverage      {coverage:.1%} of the domain, in {count:,} actuator{'s' * (count != 1)}",

@@ -24,7 +24,7 @@ def test_a_heat_case_is_the_problem_that_python_poses(comm, case_with):
         *("objective.target=t*x + y", "objective.conductivity={copper=4, 2='1 + x'}", "objective.capacity=2"),
         *("objective.source=t", "objective.initial=y", "objective.observe=steel", "objective.theta=1"),
         *("objective.final_target=x", "objective.final_weight=3", "objective.weight=5"),
-        "objective.boundary={hot={temperature='20 + t'}, 7={transfer=5, ambient=20}, default={flux=1}}",
+        "objective.boundary={xmin={temperature='20 + t'}, 7={transfer=5, ambient=20}, default={flux=1}}",
         *("space={s=0.4, kind='regional', length=2, mass='consistent'}", "cost.p=0.5"),
         "actuators={allowed='x > 0.6', sign='positive', max_amplitude=9}",
     )

@@ -65,6 +65,7 @@ def test_encodings_and_line_ends(tmp_path, encoding, newline):
     [
         ("[cost]\nalpha", "[Cost]\nALPHA"),
         ('"rectangle"', '" Rectangle "'),
+        ('"rectangle"', '"ｒｅｃｔａｎｇｌｅ"'),
         ('"tracking"', "“tracking”"),
         ("beta = 0.2", 'beta = " 0.2"'),
         ("beta = 0.2", "beta\u00a0=\u00a02e−1"),
@@ -89,6 +90,7 @@ def test_spellings_that_mean_the_same(tmp_path, old, new):
         ("[8, 8]", "[" * 2000 + "]" * 2000, "nested too deeply"),
         ("p = 1", "p = 1 #" + "x" * 5000, "limit of 5,000 characters"),
         ("p = 1", "p = 1" + "\n" * 2**18, "limit of 256 KiB"),
+        ("[mesh]", "```toml\n[mesh]", "remove the lines with ```"),
         ("[mesh]", "$MeshFormat", "is a mesh, not a case"),
     ],
     ids=lambda entry: entry[:20],

@@ -117,13 +117,13 @@ def test_forms_that_get_a_notice(tmp_path, form, options, notice):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
-@pytest.mark.parametrize("version", [2.2, 4.1])
-def test_windows_text_and_foreign_names(tmp_path, encoding, version):
+@pytest.mark.parametrize(("version", "newline"), [(2.2, "\r\n"), (4.1, "\r\n"), (4.1, "\r")])
+def test_windows_text_and_foreign_names(tmp_path, encoding, version, newline):
     text = (
         write_bar(tmp_path / "bar.msh", MshFileVersion=version).read_text().replace('"hot"', '"heiße Seite"')
     )
     path = tmp_path / "Träger 板.MSH"
-    path.write_bytes(text.replace("\n", "\r\n").encode(encoding))
+    path.write_bytes(text.replace("\n", newline).encode(encoding))
     domain = fc.read_mesh(path)
     assert measures(domain)["side heiße Seite"] == pytest.approx(1)
     assert domain.boundary("COLD") is domain.boundary("cold")

@@ -40,7 +40,8 @@ class MshFile:
             raise InputError(
                 "it does not begin with $MeshFormat, so it is not a gmsh mesh of format 2.2 or 4.1"
             )
-        self.sections = _sections(decode(data).encode() if declared_encoding(data) else data)
+        is_foreign_text = declared_encoding(data) or b"\n" not in data[:256]
+        self.sections = _sections(decode(data).encode() if is_foreign_text else data)
         header, _, one = self._section("MeshFormat").partition(b"\n")
         version, binary, size = header.split()[:3]
         self.version = float(version)
