@@ -13,4 +13,4 @@ Physical Surface("pad") = {2};
 Physical Surface("duct") = {3};
 Physical Curve("clamp") = Curve In BoundingBox{-0.001, -1, -1, 0.001, 1, 1};
 
-Mesh.MeshSizeMax = 0.004;
+Mesh.MeshSizeMax = 0.005;
