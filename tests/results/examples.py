@@ -5,7 +5,6 @@ import json
 import resource
 from contextlib import contextmanager
 
-import dolfinx
 import numpy as np
 
 import fracctl as fc
@@ -27,10 +26,10 @@ def tracking(U, target=bumps, **changes):
     return fc.Problem(fc.Tracking(U, target=target), **options)
 
 
-def rod(comm, *, cells=24, steps=8, conductivity=0.1, **changes):
-    """A heat problem that takes either method some tens of iterations."""
+def rod(comm, *, cells=12, steps=4, conductivity=0.1, **changes):
+    """A heat problem that takes about a hundred iterations, and in which the search finds a better layout."""
     f = fc.Heat(space(comm, [cells], steps), conductivity=conductivity, target=lambda t, x: t * bumps(t, x))
-    return fc.Problem(f, **{"alpha": 3e-2, "beta": 1e-3, "gamma": 3e-2, "p": 0.7, "s": 0.25, **changes})
+    return fc.Problem(f, **{"alpha": 0.1, "beta": 0, "gamma": 3e-2, "p": 0.7, "s": 0.25, **changes})
 
 
 def result_with(U, control):
@@ -45,9 +44,10 @@ def result_with(U, control):
 def halves(comm, left, right):
     """A square whose halves are regions with these names."""
     mesh = built_in([[0, 1]] * 2, [10, 4], comm=comm).mesh
-    sides = {left: lambda x: x[0] < 0.51, right: lambda x: x[0] > 0.49}
+    x = mesh.geometry.x[mesh.geometry.dofmaps[0], 0].mean(axis=1)
+    sides = {left: x < 0.5, right: x > 0.5}
     regions = tuple(
-        Group(name, number, dolfinx.mesh.locate_entities(mesh, 2, inside))
+        Group(name, number, np.flatnonzero(inside))
         for number, (name, inside) in enumerate(sides.items(), start=7)
     )
     return fc.SpaceTime(Domain(mesh, regions), T=1, steps=2)

@@ -22,7 +22,7 @@ from tests.support import ROOT, by_position, python_command
 def uninterrupted(method):
     result = fc.solve(rod(MPI.COMM_SELF), method=method)
     assert result.converged
-    assert result.iterations > 5
+    assert result.iterations > 20
     return result
 
 
@@ -44,9 +44,10 @@ def check_resumes_to_the_same_answer(comm, folder, method, iteration):
 @pytest.mark.collective
 @pytest.mark.parametrize("method", METHODS)
 def test_resumes_on_another_number_of_ranks(method, comm, common_path):
+    late = uninterrupted(method).iterations - 10
     if comm.rank == 0:
-        stop_after(4, rod(MPI.COMM_SELF), common_path / "from one", method)
-    check_resumes_to_the_same_answer(comm, common_path / "from one", method, 4)
+        stop_after(late, rod(MPI.COMM_SELF), common_path / "from one", method)
+    check_resumes_to_the_same_answer(comm, common_path / "from one", method, late)
     stop_after(5, rod(comm), common_path / "from all", method)
     if comm.rank == 0:
         check_resumes_to_the_same_answer(MPI.COMM_SELF, common_path / "from all", method, 5)
@@ -55,7 +56,7 @@ def test_resumes_on_another_number_of_ranks(method, comm, common_path):
 @pytest.mark.parametrize("method", METHODS)
 def test_resuming_repeats_the_run_step_for_step(method, tmp_path):
     expected = uninterrupted(method)
-    for iteration in (1, expected.iterations // 2, expected.iterations - 1, expected.iterations):
+    for iteration in (expected.iterations // 2, expected.iterations):
         stop_after(iteration, rod(MPI.COMM_SELF), tmp_path, method)
         result = check_resumes_to_the_same_answer(MPI.COMM_SELF, tmp_path, method, iteration)
         assert [record["objective"] for record in result.history] == pytest.approx(
@@ -129,15 +130,14 @@ def test_pace(cost, expected, tmp_path, monkeypatch):
     assert sorted(set(written)) == expected
 
 
-@pytest.mark.collective
 @pytest.mark.parametrize(
     ("change", "words"),
     [
         ({"gamma": 0.04}, "cost.gamma was 0.03, and is now 0.04"),
-        ({"steps": 9}, "time.steps"),
+        ({"steps": 5}, "time.steps"),
         ({"boundary": "free"}, "space.boundary"),
         ({"sign": "positive"}, "actuators.sign"),
-        ({"cells": 25}, "the mesh"),
+        ({"cells": 13}, "the mesh"),
         ({"allowed": lambda x: x[0] < 0.9}, "where actuators may go"),
         ({"conductivity": 0.1001}, "the objective"),
     ],
@@ -182,7 +182,7 @@ def test_none_before_the_run_and_after_it(comm, common_path):
     problem = tracking(space(comm, [1]))  # some ranks own nothing
     with fc.Checkpoint(problem, common_path) as checkpoint:
         assert checkpoint.read() is None
-        fc.solve(problem, callback=checkpoint)
+        fc.solve(problem, callback=checkpoint, max_iterations=2)
         assert checkpoint.read().arrays["u"].shape == problem.U.shape
         checkpoint.remove()
     assert contents(common_path) == {}

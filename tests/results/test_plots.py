@@ -97,7 +97,7 @@ def test_figures_show_the_data_and_leave_matplotlib_alone(tmp_path):
         return figure.axes[0].lines[0].get_ydata()
 
     assert np.array_equal(first_curve(saved.plot_layout()), saved.w)
-    assert np.array_equal(first_curve(saved.plot_field("u", time=0.26)), saved.u[2])
+    assert np.array_equal(first_curve(saved.plot_field("u", time=0.26)), saved.u[1])
     assert np.array_equal(first_curve(saved.plot_field("gamma_lambda")), saved.fields["gamma_lambda"])
     misfit = first_curve(saved.plot_field("state - target", time=1))
     assert np.array_equal(misfit, saved.state[-1] - saved.target[-1])

@@ -35,7 +35,7 @@ def test_what_is_loaded_is_what_was_solved(comm, common_path):
 
 @pytest.mark.collective
 def test_summary_has_the_promised_keys(comm, common_path):
-    result = fc.solve(rod(comm), method="mm", max_iterations=3)
+    result = fc.solve(rod(comm, beta=1e-3), method="mm", max_iterations=3)
     fc.save(result, common_path, case={"cost": {"p": 0.7}}, started=time.perf_counter() - 100, report=False)
     summary = read_summary(common_path)
     assert (summary["format"], summary["converged"], summary["iterations"]) == (1, False, 3)
@@ -54,7 +54,7 @@ def test_summary_has_the_promised_keys(comm, common_path):
     assert [set(record) for record in summary["history"]] == 3 * [
         {"objective", "smoothed", "epsilon", "L", "newton"}
     ]
-    assert summary["mesh"] == {"dimension": 1, "cells": 24, "nodes": 25, "measure": pytest.approx(1)}
+    assert summary["mesh"] == {"dimension": 1, "cells": 12, "nodes": 13, "measure": pytest.approx(1)}
     assert summary["seconds"]["total"] > 100 > summary["seconds"]["assembly"] + summary["seconds"]["solve"]
     assert summary["case"] == {"cost": {"p": 0.7}}
     assert summary["versions"]["fracctl"] == fc.__version__

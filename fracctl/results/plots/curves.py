@@ -51,5 +51,5 @@ def convergence_figure(saved: SavedResult) -> Figure:
         right.semilogy(iterations, np.where(distance > 0, distance, np.nan), marker=marker, color=style.BLUE)
     style.dress(right, "iteration", "relative distance from the result", grid=True)
     for axes in (left, right):
-        axes.xaxis.set_major_locator(style.few_ticks(integer=True))
+        axes.xaxis.set_major_locator(style.round_ticks(integer=True))
     return figure

@@ -12,7 +12,7 @@ from fracctl.results.plots import style
 from fracctl.results.plots.geometry import Facets, Line, flat_axes
 from fracctl.results.plots.raster import Window
 from fracctl.results.plots.solid import CAMERA, Skin, draw_solid
-from fracctl.results.plots.views import PLANES, Panel, colour_bar, panel_figure, plane_view
+from fracctl.results.plots.views import PLANES, Panel, colour_bar, panel_figure, plane_view, side_by_side
 from fracctl.results.saved import SavedResult
 
 # So many actuators are numbered, the strongest first.
@@ -73,10 +73,9 @@ def _solid(saved: SavedResult) -> Figure:
     skin = Skin(saved)
     covered = Facets.of(saved.cells[saved.w[saved.cells].any(axis=1)]).nodes
     windows = [Window.around(saved.points[:, seen], 320) for seen, _ in PLANES]
-    ratios = [1 / window.aspect for window in windows]
-    height = np.clip(7.8 / sum(ratios), 0.8, 2.6) + 0.8
-    figure = style.new_figure(11, 4.6 + height)
-    upper, lower = figure.subfigures(2, squeeze=False, height_ratios=[4.2, height])[:, 0]
+    ratios, height = side_by_side(windows, 7.8, tallest=2.6)
+    figure = style.new_figure(11, 5.4 + height)
+    upper, lower = figure.subfigures(2, squeeze=False, height_ratios=[4.2, height + 0.8])[:, 0]
     draw_solid(upper.subplots(), saved, skin, 700)
     _number(upper.axes[0], _peaks(saved) @ CAMERA[:, :2])
     row = list(lower.subplots(1, 3, width_ratios=ratios))
@@ -131,4 +130,5 @@ def _number(axes: Axes, positions: Floats, size: float = 8) -> None:
             ha="center",
             va="center",
             in_layout=False,
+            zorder=4 + _NUMBERED - number,
         )

@@ -45,8 +45,8 @@ def new_figure(
     return figure
 
 
-def few_ticks(*, integer: bool = False) -> MaxNLocator:
-    return MaxNLocator(6, steps=[1, 2, 5, 10], integer=integer)
+def round_ticks(*, integer: bool = False) -> MaxNLocator:
+    return MaxNLocator("auto", steps=[1, 2, 5, 10], integer=integer)
 
 
 def dress(axes: Axes, xlabel: str, ylabel: str, *, title: str = "", grid: bool = False) -> None:
@@ -57,7 +57,7 @@ def dress(axes: Axes, xlabel: str, ylabel: str, *, title: str = "", grid: bool =
     axes.tick_params(which="both", colors=MUTED, labelsize=9)
     for axis in (axes.xaxis, axes.yaxis):
         if axis.get_scale() == "linear":
-            axis.set_major_locator(few_ticks())
+            axis.set_major_locator(round_ticks())
     axes.spines[["top", "right"]].set_visible(False)
     axes.spines[["bottom", "left"]].set_color(FORBIDDEN)
     if grid:

@@ -14,7 +14,7 @@ from fracctl.arrays import Floats, Indices
 from fracctl.errors import InputError
 from fracctl.results.plots.geometry import Facets, flat_axes, level_set
 from fracctl.results.plots.raster import Window
-from fracctl.results.plots.style import INK, MUTED, dress, few_ticks, new_figure
+from fracctl.results.plots.style import INK, MUTED, dress, new_figure, round_ticks
 from fracctl.results.saved import SavedResult
 
 # The coordinates that are seen, and the one looked along: from above, from the front, from the side.
@@ -35,8 +35,6 @@ class Panel:
         left, right, bottom, top = self.window.extent
         axes.set(xlim=(left, right), ylim=(bottom, top), box_aspect=self.window.aspect)
         dress(axes, self.labels[0], self.labels[1], title=self.title)
-        if not 0.3 < self.window.aspect < 3:
-            axes.locator_params("y" if self.window.aspect < 1 else "x", nbins=2)
 
     def show(self, axes: Axes, image: Floats, **colours: Any) -> None:
         axes.imshow(image, extent=self.window.extent, origin="lower", aspect="auto", **colours)
@@ -104,12 +102,20 @@ def _view(panel: Panel, corners: csr_array, points: Floats) -> View:
     return View(panel, pixels, blend @ corners)
 
 
+def side_by_side(windows: Sequence[Window], width: float, tallest: float) -> tuple[Floats, float]:
+    """The widths and the height of a row of windows on one scale, in which the narrow ones are enlarged."""
+    spans = np.array([window.high[0] - window.low[0] for window in windows])
+    spans = np.maximum(spans, spans.max() / 3)
+    widths = width * spans / spans.sum()
+    return widths, float(np.clip(max(widths * [window.aspect for window in windows]), 0.8, tallest))
+
+
 def panel_figure(panels: Sequence[Panel], width: float, tallest: float) -> tuple[Figure, list[Axes]]:
-    """Framed panels of equal height side by side, in a figure that fits them and a colour bar."""
-    ratios = [1 / panel.window.aspect for panel in panels]
-    margins = 0.9 + 0.7 * len(panels)
-    height = min((width - margins) / sum(ratios), tallest)
-    figure = new_figure(width, max(height, 0.8) + 1.1, layout="compressed")
+    """Framed panels side by side, in a figure that fits them and a colour bar."""
+    ratios, height = side_by_side(
+        [panel.window for panel in panels], width - 0.9 - 0.7 * len(panels), tallest
+    )
+    figure = new_figure(width, height + 1.1, layout="compressed" if len(panels) == 1 else "constrained")
     all_axes = list(figure.subplots(1, len(panels), width_ratios=ratios, squeeze=False)[0])
     for panel, axes in zip(panels, all_axes, strict=True):
         panel.frame(axes)
@@ -118,7 +124,7 @@ def panel_figure(panels: Sequence[Panel], width: float, tallest: float) -> tuple
 
 def colour_bar(figure: Figure, axes: Sequence[Axes], colours: ScalarMappable, label: str) -> None:
     bar = figure.colorbar(colours, ax=axes, pad=0.02, aspect=18)
-    bar.locator = few_ticks()
+    bar.locator = round_ticks()
     bar.ax.ticklabel_format(axis="y", scilimits=(-3, 4))
     bar.set_label(label, color=INK, fontsize=10)
     bar.ax.tick_params(colors=MUTED, labelsize=9)
