@@ -38,8 +38,9 @@ def make_problem(name, halvings):
 def run(name, halvings):
     start = time.perf_counter()
     result = fc.solve(make_problem(name, halvings))
+    nodes = result.problem.U.V.dofmap.index_map.size_global
     PETSc.Sys.Print(
-        f"{name:6}{result.problem.U.V.dofmap.index_map.size_global:7,} nodes: objective {result.objective:.5g}, "
+        f"{name:6}{nodes:7,} nodes: objective {result.objective:.5g}, "
         f"{result.objective / result.zero_control_objective:.1%} of no control; "
         f"coverage {1 - result.zero_fraction:.2%}; {result.evaluations['gradient']} gradients; "
         f"{time.perf_counter() - start:.1f} s; converged: {result.converged}; warnings: {result.warnings}"

@@ -1,7 +1,7 @@
 """The plate's layout against round heaters that are spread evenly, as many and of the same area.
 
-One even layout is a regular grid. The other has the centres of a centroidal Voronoi tessellation of the plate,
-which allows for its holes. All three are then driven optimally: with γ = 0, and `allowed` set to the layout.
+One even layout is a regular grid. The other is a centroidal Voronoi tessellation of the plate, which allows
+for its holes. All three are then driven optimally: with γ = 0, and `allowed` set to the layout.
 
     python benchmarks/even_heaters.py [--picture docs/images/demo-plate-even.png]
 """
@@ -83,9 +83,10 @@ def main():
     results = {name: fc.solve(problem.replace(gamma=0, allowed=mask)) for name, mask in layouts.items()}
     for name, result in results.items():
         error = result.state - problem.f.target
+        rms = U.norm(error) / np.sqrt(U.T * U.measure)
         print(
             f"{name:8} {find_pieces(U, layouts[name]).total} heaters on {coverage(U, layouts[name]):.1%}: "
-            f"error {U.norm(error) / np.sqrt(U.T * U.measure):.2f} K rms, {np.abs(error).max():.1f} K at most; "
+            f"error {rms:.2f} K rms, {np.abs(error).max():.1f} K at most; "
             f"f {result.terms.f:.0f}, objective {result.objective:.0f}; converged: {result.converged}"
         )
     if options.picture:

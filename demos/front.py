@@ -4,8 +4,8 @@ A population y spreads from the left along a valley with a neck, by the bistable
 
     ∂y/∂t − D Δy = r y (1 − y) (y − a) − u y,    no flux through the walls,
 
-in which u ≥ 0 is the rate of culling. Left alone, its front runs at a speed of √(2Dr) (1/2 − a) ≈ 0.5 and takes
-the whole valley. The cost is ½ ∫∫ y² over the far part, x > 2.
+in which u ≥ 0 is the rate of culling. Left alone, its front runs at a speed of √(2Dr) (1/2 − a) ≈ 0.5 and
+takes the whole valley. The cost is ½ ∫∫ y² over the far part, x > 2.
 
     python demos/front.py
 """

@@ -13,6 +13,7 @@ import scipy.sparse
 from petsc4py import PETSc
 
 from fracctl.arrays import Floats, Indices
+from fracctl.parallel import failing_together
 
 
 def use_serial_cholesky(pc: PETSc.PC, ordering: str | None = None) -> None:
@@ -56,7 +57,8 @@ class SplitCholesky:
         self._places = np.argsort(order)[len(foreign) :]
         self._tail = slice(len(rows) - len(last), None)
         self._mine = np.searchsorted(everyones, rows[last])
-        corner = self._factorise(block[order][:, order]) if len(rows) else np.zeros((0, 0))
+        with failing_together(self._comm):
+            corner = self._factorise(block[order][:, order]) if len(rows) else np.zeros((0, 0))
 
         share = corner @ corner.T
         share[: len(foreign), : len(foreign)] -= block[: len(foreign), : len(foreign)].toarray()

@@ -1,10 +1,10 @@
 """Tracking a temperature with a distributed heat source."""
 
+import logging
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
 
 from fracctl.arrays import Floats
 from fracctl.domain import p1
@@ -17,6 +17,8 @@ from fracctl.objectives.heat_forms import mass_matrix, mass_on_cells, stiffness_
 from fracctl.objectives.heat_steps import Conduction
 from fracctl.objectives.protocol import LastResult, check_space
 from fracctl.parallel import global_any, global_sum
+
+logger = logging.getLogger(__name__)
 
 
 class _Evaluation(NamedTuple):
@@ -87,6 +89,8 @@ class Heat:
         U = self.U
         if target is None and (final_target is None or self.final_weight == 0):
             raise InputError("target is missing; give it, or final_target with a positive final_weight")
+        if final_target is not None and self.final_weight == 0 and U.comm.rank == 0:
+            logger.warning("final_target has no effect, since final_weight is 0")
         cells = cell_mask(U, observe, name="observe")
         if not global_any(U.comm, cells):
             raise InputError("observe selects no cell of the mesh")
@@ -106,7 +110,7 @@ class Heat:
     def gradient(self, u: Floats) -> Floats:
         # The control enters through the mass matrix in space, which the Riesz map would only undo.
         derivative = self._last.get(u, self._evaluate).derivative
-        return _solve_time_mass(self.U, self._conduction.transposed_response(derivative))
+        return self.U.solve_time_mass(self._conduction.transposed_response(derivative))
 
     def state(self, u: Floats) -> Floats:
         """The temperature, of the shape of a control."""
@@ -136,10 +140,3 @@ def _positive(U: SpaceTime, data: Data, name: str) -> Floats:
     corners = p1.node_points(U.V)[U.cells.ravel()]
     require_everywhere(U, values.ravel() > 0, corners, f"{name} must be positive, and is not")
     return values
-
-
-def _solve_time_mass(U: SpaceTime, values: Floats) -> Floats:
-    if U.mass == "lumped":
-        return np.divide(values, U.time_weights[:, None], out=values)
-    bands = np.stack([np.full(U.steps + 1, U.dt / 6), 2 / 3 * U.time_weights])
-    return np.ascontiguousarray(scipy.linalg.solveh_banded(bands, values, check_finite=False))

@@ -14,9 +14,11 @@ from petsc4py import PETSc
 
 from fracctl.arrays import Floats
 from fracctl.domain.spacetime import SpaceTime
+from fracctl.errors import InputError
 from fracctl.objectives.heat_boundary import Boundary
 from fracctl.objectives.heat_forms import multiply
 from fracctl.objectives.linear import check_converged, positive_definite_solver
+from fracctl.parallel import global_any
 
 _SUBSET = PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN
 _SAME = PETSc.Mat.Structure.SAME_NONZERO_PATTERN
@@ -51,6 +53,7 @@ class Conduction:
         self._implicit = _combination(1 / U.dt, capacity, theta, conduction)
         self._explicit = _combination(1 / U.dt, capacity, theta - 1, conduction)
         self._typical = self._constrain(_combination(1 / U.dt, capacity, theta, mean))
+        _check_regular(self._typical, boundary)
         self._matrix = self._typical.copy() if self._transfer else self._typical
 
         self._values = np.zeros((2, U.shape[1]))
@@ -122,6 +125,17 @@ class Conduction:
         matrix.setDiagonal(diagonal)
         matrix.setOption(PETSc.Mat.Option.SPD, True)
         return matrix
+
+
+def _check_regular(matrix: PETSc.Mat, boundary: Boundary) -> None:
+    """Conduction alone leaves the mean temperature open, and a factorisation would not notice."""
+    if global_any(matrix.comm.tompi4py(), boundary.fixed):
+        return
+    if matrix.getRowSum().sum() < 1e-12 * matrix.getDiagonal().sum():
+        raise InputError(
+            "capacity is lost in rounding beside the conductivity, with this mesh and time step, and no "
+            "boundary holds the temperature; are all in the same units?"
+        )
 
 
 def _combination(a: float, first: PETSc.Mat, b: float, second: PETSc.Mat) -> PETSc.Mat:

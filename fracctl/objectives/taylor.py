@@ -11,7 +11,7 @@ from fracctl.errors import InputError
 from fracctl.objectives.protocol import Objective, check_control, check_objective
 from fracctl.parallel import global_max
 
-_log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 _HALVINGS = 12
 # A remainder below this share of the numbers that it is the difference of may be the solvers' noise.
@@ -44,7 +44,7 @@ def taylor_test(f: Objective, u: Data | None = None, *, direction: Data | None =
     for h in 0.5 ** np.arange(3, 4 + _HALVINGS):
         moved = f.value(u + h * v)
         remainder = abs(moved - value - h * slope)
-        _log.info("Taylor test: h = %.3e, remainder = %.6e", h, remainder)
+        logger.info("Taylor test: h = %.3e, remainder = %.6e", h, remainder)
         if not np.isfinite(remainder):
             raise InputError("f has a value or a gradient that is not finite, at u or near it")
         if remainder <= _NOISE * max(abs(value), abs(moved)):

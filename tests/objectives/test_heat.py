@@ -216,6 +216,7 @@ def test_a_temperature_may_be_given_inside(comm):
         ({"conductivity": {"left": 1, "right": 0}}, "conductivity must be positive"),
         ({"conductivity": lambda x: 0.9 - x[0] * x[1]}, r"conductivity must be positive.*\(1, 1\)"),
         ({"conductivity": lambda t, x: 1 + t}, "conductivity must not depend on the time"),
+        ({"capacity": 1e-15, "boundary": BOUNDARIES["flux"]}, "capacity is lost in rounding"),
         ({"capacity": -1}, "capacity must be positive"),
         ({"source": lambda t, x: np.log(1 - t * x[0])}, "source is not finite .* t = 1"),
         ({"initial": np.nan}, "initial must be a finite number"),
