@@ -1,5 +1,6 @@
 """The commands, and how their arguments are read."""
 
+import os
 import re
 import sys
 from collections.abc import Callable, Sequence
@@ -11,6 +12,7 @@ from fracctl.cli.init import init
 from fracctl.cli.ranks import is_root, run_together
 from fracctl.cli.report import report
 from fracctl.cli.solve import solve
+from fracctl.cli.sweep import sweep
 from fracctl.errors import InputError
 
 app = App(
@@ -21,7 +23,7 @@ app = App(
     help_format="plaintext",
     result_action="return_value",
 )
-_COMMANDS: tuple[Callable[..., int | None], ...] = (init, solve, report)
+_COMMANDS: tuple[Callable[..., int | None], ...] = (init, solve, sweep, report)
 for order, command in enumerate(_COMMANDS):
     app.command(command, sort_key=order)
 
@@ -29,7 +31,14 @@ for order, command in enumerate(_COMMANDS):
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the program and return its exit status."""
     words = _with_own_flags(sys.argv[1:] if arguments is None else arguments)
+    _keep_signals_from_petsc()
     return run_together(lambda: _run(words))
+
+
+def _keep_signals_from_petsc() -> None:
+    """PETSc would answer a closed pipe, or an early SIGTERM, with a report of a crash."""
+    if "petsc4py.PETSc" not in sys.modules:
+        os.environ["PETSC_OPTIONS"] = f"{os.environ.get('PETSC_OPTIONS', '')} -no_signal_handler"
 
 
 def _run(words: list[str]) -> int:

@@ -10,14 +10,16 @@ from fracctl.errors import InputError
 from fracctl.optimize.accelerated.landscape import Landscape, Point
 from fracctl.optimize.accelerated.placement import break_even, effort
 from fracctl.optimize.accelerated.search import Search
+from fracctl.optimize.neighbours import largest_nearby
 from fracctl.parallel import global_max
 
-# Shares of the limit: a shortfall that is not worth another round, and one that the user is told of.
+# Shares of the limit: a shortfall that is not worth another round, and one that is worth many.
 _CLOSE = 0.005
 _FAR = 0.1
 _SLACK = 1e-12
 _MAX_ROUNDS = 40
-_MAX_TRIMS = 6
+_MAX_TRIMS = 10
+_CHEAPER = 0.7
 
 
 @dataclass
@@ -57,34 +59,45 @@ class Coverage:
     def after(self, land: Landscape, search: Search) -> Search | None:
         """The next search, or None at the end."""
         if self.phase == "final":
-            return _report(land, search.best)
-        self._note(land, search)
+            return self._report(land, search.best)
         self.rounds += 1
+        if self.phase == "trim":
+            if land.coverage(search.best.w) > self._fitted(land) + _SLACK:
+                self.fitting, self.fitting_gamma = search.best, search.gamma
+            return self._trim(land) or self._finish(land)
+        self._narrow_bracket(land, search)
         if self.high == 0:  # even γ = 0 fits
-            return _report(land, search.best) if search.polish else self._check_again(land, search)
-        if self.phase == "bracket" and not self._is_close(land) and not self._is_narrow(land):
-            gamma, convex = self._next_gamma(land, search.best), land.problem.p == 1
+            return self._report(land, search.best) if search.polish else self._check_again(land, search)
+        convex = land.problem.p == 1
+        if not self._is_close(land) and not self._is_narrow(land):
+            gamma = self._next_gamma(land, search.best)
             return Search.begin(land, gamma, search.best, budget=effort(land) // 10, polish=convex, cold=True)
-        if self.phase == "bracket":
-            self.phase, self.rounds = "trim", 0
-        if land.problem.p < 1 and self.wide and not self._is_close(land) and self.rounds < _MAX_TRIMS:
-            w = _trimmed(land, self.wide.w)
-            start = land.evaluate(land.limits.clip(self.wide.u, w), w)
-            gamma = (self.low or self.high) / 2**self.rounds
-            return Search.begin(land, gamma, start, budget=0, polish=True)
-        return self._finish(land)
+        if convex:
+            return self._report(land, self.answer(land, search)[0])
+        self.phase, self.rounds = "trim", 0
+        return self._trim(land) or self._finish(land)
 
-    def _note(self, land: Landscape, search: Search) -> None:
+    def _narrow_bracket(self, land: Landscape, search: Search) -> None:
         coverage = land.coverage(search.best.w)
-        fits = coverage <= _limit(land)
-        if fits and coverage >= self._fitted(land) - _SLACK:
-            self.fitting, self.fitting_gamma = search.best, search.gamma
-        if not fits and (self.wide is None or coverage <= land.coverage(self.wide.w) + _SLACK):
-            self.wide = search.best
-        if self.phase == "bracket" and fits:
+        if coverage <= _limit(land):
             self.high, self.high_coverage = search.gamma, coverage
-        elif self.phase == "bracket":
+            if coverage >= self._fitted(land) - _SLACK:
+                self.fitting, self.fitting_gamma = search.best, search.gamma
+        else:
             self.low, self.low_coverage = search.gamma, coverage
+            if self.wide is None or coverage <= land.coverage(self.wide.w) + _SLACK:
+                self.wide = search.best
+
+    def _trim(self, land: Landscape) -> Search | None:
+        """A descent from the trimmed layout; with a lower γ each time, until it keeps its nodes."""
+        if self.wide is None or self._is_close(land) or self.rounds == _MAX_TRIMS:
+            return None
+        w = _trimmed(land, self.wide.w)
+        if land.coverage(w) <= self._fitted(land) + _CLOSE * _limit(land):
+            return None
+        start = land.evaluate(land.limits.clip(self.wide.u, w), w)
+        gamma = (self.low or self.high) * _CHEAPER**self.rounds
+        return Search.begin(land, gamma, start, budget=0, polish=False)
 
     def _check_again(self, land: Landscape, search: Search) -> Search:
         """The support may yet grow while the descent for γ = 0 is finished."""
@@ -120,6 +133,23 @@ class Coverage:
         self.phase, self.fitting, self.wide = "final", None, None
         return search
 
+    def _report(self, land: Landscape, point: Point) -> None:
+        coverage, warnings = land.coverage(point.w), land.run.warnings
+        if self.high == 0 and not coverage:
+            warnings.append(
+                "The zero control is best, whatever gamma: no control within the limits lowers f."
+            )
+        elif self.high > 0 and coverage < _limit(land) / 2:
+            warnings.append(
+                f"The layout covers {coverage:.1%}{'' if coverage else ' (the zero control)'}, far less than "
+                f"max_coverage allows: at gamma = {self.low:.4g} it jumps to {self.low_coverage:.1%}. "
+                + (
+                    "With p < 1 a layout is cut to size."
+                    if land.problem.p == 1
+                    else "A smaller beta may help."
+                )
+            )
+
 
 def _limit(land: Landscape) -> float:
     return (land.problem.max_coverage or 1.0) + _SLACK
@@ -131,14 +161,16 @@ def _check_limit(land: Landscape) -> None:
     smallest = -global_max(land.comm, -patches)
     if smallest > _limit(land):
         raise InputError(
-            f"max_coverage = {land.problem.max_coverage:g} cannot be met: the smallest actuator on this mesh, "
-            f"the cells around one node, covers {smallest:.3g} of the domain. Raise it, or refine the mesh"
+            f"max_coverage = {land.problem.max_coverage:g} cannot be met: the smallest actuator, the cells "
+            f"around one node, covers {smallest:.3g} of the domain. Raise it, or refine the mesh"
         )
 
 
 def _trimmed(land: Landscape, w: Floats) -> Floats:
     """w with its lowest values set to zero, as few as the limit allows."""
-    key = w * (1 + 1e-5 * land.noise)
+    # The tilt makes a flat envelope lose one side, not scattered nodes, which would free no cells.
+    tilt = 1 + 0.02 * land.position @ np.sqrt([1, 0.5, 0.3])
+    key = (w + largest_nearby(land.U, w)) * tilt * (w > 0)
     cuts = np.unique(np.concatenate(land.comm.allgather(key)))
     low, high = -1, len(cuts) - 1
     while high - low > 1:
@@ -147,12 +179,3 @@ def _trimmed(land: Landscape, w: Floats) -> Floats:
             (low, middle) if land.coverage(w * (key > cuts[middle])) <= _limit(land) else (middle, high)
         )
     return w * (key > cuts[high])
-
-
-def _report(land: Landscape, point: Point) -> None:
-    coverage, limit = land.coverage(point.w), _limit(land)
-    if land.is_zero(point):
-        land.run.warnings.append(
-            f"The zero control is best: no gamma gives a layout within max_coverage = {limit:.3g} that is "
-            "better." + (" With p < 1 a layout can be cut to size." if land.problem.p == 1 else "")
-        )

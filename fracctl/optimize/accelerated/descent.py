@@ -13,9 +13,9 @@ from fracctl.optimize.accelerated.landscape import Landscape, Point
 from fracctl.optimize.accelerated.step import Proposal, ProximalStep
 
 # Differences of f below this share of it may be rounding, or the error of a state solve.
-_NOISE = 1e-10
-_ROUNDING = 1e-14
-_MAX_FAILURES = 60
+_NOISE = 1e-8
+_ROUNDING = 1e-13
+_MAX_FAILURES = 30
 _STEPS_PER_WIDTH = 3
 
 
@@ -48,31 +48,28 @@ class Descent:
         """The recent gain of a step."""
         return max(self.fall, min(self.earlier_fall / 2, 4 * self.fall))
 
-    def advance(self, land: Landscape, model: Curvature) -> None:
-        """Try one step, at the cost of one gradient."""
+    def advance(self, land: Landscape, model: Curvature) -> bool:
+        """Try one step, at the cost of one gradient, and say whether it was taken."""
         anchor, gradient, guide = self._look_ahead()
         slope = relaxation.slope(land, self.gamma, self.width, guide)
         step = ProximalStep(land, model, anchor, land.force(anchor, gradient), slope)
         proposal = step.solve(self.point)
-        self.newton = step.newton
-        self.steps += 1
-        try:
-            trial = land.evaluate(proposal.u, proposal.w)
-        except ConvergenceError:
-            self.failures += 1
-            if self.failures > _MAX_FAILURES:
-                raise
-            model.L *= 4
+        self.newton, self.steps, L = step.newton, self.steps + 1, model.L
+        trial = self._evaluate(land, proposal)
+        taken = trial is not None and self._take_if_no_worse(land, trial, proposal)
+        if trial is not None:
+            step.teach(proposal, land.lumped(trial.gradient - gradient), taken)
+        if not taken:
+            if trial is None or not self.streak:  # otherwise the momentum may be to blame
+                model.L = max(model.L, L * (2 if trial else 4))
             self.streak = 0
-            return
-        self.failures = 0
-        self._judge(land, model, trial, proposal, land.lumped(trial.gradient - gradient), step.on_face)
         if self.width and self.steps >= _STEPS_PER_WIDTH:
             self.width = relaxation.narrower(land, model, self.gamma, self.width, self.point.w)
             self.steps, self.fall, self.earlier_fall = 0, math.inf, math.inf
+        return taken
 
     def _look_ahead(self) -> tuple[Floats, Floats, Floats]:
-        """The extrapolated u, the gradient there if f is quadratic, and the w at which to take the tangent."""
+        """The extrapolated u, the gradient there if f is quadratic, and the w for the tangent of w^p."""
         now, before = self.point, self.previous
         if not self.streak or before is None:
             return now.u, now.gradient, now.w
@@ -83,42 +80,29 @@ class Descent:
             np.maximum(now.w + theta * (now.w - before.w), now.w / 2),
         )
 
-    def _judge(
-        self,
-        land: Landscape,
-        model: Curvature,
-        trial: Point,
-        proposal: Proposal,
-        change: Floats,
-        on_face: Floats | None,
-    ) -> None:
-        """Accept the trial if it is no worse, and learn from it either way."""
-        moved = trial.u - self.point.u
-        fall = self._gain(land, trial, moved)
-        accepted = fall >= -_ROUNDING * trial.scale(self.gamma)
-        L = model.L
-        # A step of the size of rounding errors says nothing about f.
-        if proposal.square > _ROUNDING**1.5 * land.inner(trial.u, trial.u):
-            needed = (land.inner(proposal.step, change) - proposal.image @ proposal.image) / proposal.square
-            model.rescale(land, needed, at_most=4 if accepted else 64)
-            if abs(needed - L) > 1e-6 * L:
-                model.learn(land, proposal.step, change, on_face)
-        if accepted:
-            overshot = land.inner(proposal.step, moved) < 0
-            self.streak = 0 if overshot else self.streak + 1
-            self.previous, self.point = self.point, trial
-            self.earlier_fall, self.fall = self.fall, max(fall, 0.0)
-        else:
-            if not self.streak:
-                model.L = max(model.L, 2 * L)
-            self.streak = 0
+    def _evaluate(self, land: Landscape, proposal: Proposal) -> Point | None:
+        try:
+            trial = land.evaluate(proposal.u, proposal.w)
+        except ConvergenceError:
+            self.failures += 1
+            if self.failures > _MAX_FAILURES:
+                raise
+            return None
+        self.failures = 0
+        return trial
 
-    def _gain(self, land: Landscape, trial: Point, moved: Floats) -> float:
-        point = self.point
+    def _take_if_no_worse(self, land: Landscape, trial: Point, proposal: Proposal) -> bool:
+        point, moved = self.point, trial.u - self.point.u
         before, after = (relaxation.term(land, self.gamma, self.width, at) for at in (point, trial))
-        saved = point.cost - trial.cost + before - after
-        gain = point.value - trial.value + saved
-        if abs(gain) > _NOISE * (abs(point.value) + point.scale(self.gamma)):
-            return gain
-        # Values cannot decide; the trapezoidal rule on the gradients can.
-        return saved - land.U.inner(point.gradient + trial.gradient, moved) / 2
+        saved, scale = point.cost - trial.cost + before - after, point.scale(self.gamma)
+        fall = point.value - trial.value + saved
+        if abs(fall) <= _NOISE * (abs(point.value) + scale):
+            # Values cannot decide; the trapezoidal rule on the gradients can.
+            fall = saved - land.U.inner(point.gradient + trial.gradient, moved) / 2
+        if fall < -_ROUNDING * scale:
+            return False
+        overshot = land.inner(proposal.step, moved) < 0
+        self.streak = 0 if overshot else self.streak + 1
+        self.previous, self.point = point, trial
+        self.earlier_fall, self.fall = self.fall, max(fall, 0.0)
+        return True

@@ -4,16 +4,18 @@ import numpy as np
 
 from fracctl.arrays import Floats
 from fracctl.optimize.accelerated.landscape import Landscape
+from fracctl.parallel import global_sum
 
 _BLOCK = 2**17
+# A change of w is taken to be this much stiffer than w itself.
+_ROUGHER = 2.0
 
 
 class Face:
     """The constraints that are active at (u, w), and the linear map P from a force to the change of u.
 
     An entry of u that is inside its bounds moves by itself. Those that touch the envelope move with their
-    node of w, for which W is lumped so that it is exact on multiples of w. That needs no product with W,
-    and errs on the side of short Newton steps.
+    node of w, for which W is replaced by a diagonal that is read off Ww. That needs no product with W.
 
     Attributes:
         gram: Z P Zᵀ for the directions Z.
@@ -28,8 +30,10 @@ class Face:
         self.side = np.sign(u) * (~self.free & (w < limits.upper))
         stiffness = curvature * mass * (tau @ np.abs(self.side))
         moving = stiffness > 0
+        mean = global_sum(land.comm, w @ tension) / (global_sum(land.comm, mass @ w**2) or 1.0)
+        lumped = np.maximum(tension[moving] / w[moving], _ROUGHER * mean * mass[moving])
         self._compliance = np.zeros_like(w)
-        self._compliance[moving] = 1 / (stiffness[moving] + np.maximum(tension[moving] / w[moving], 0.0))
+        self._compliance[moving] = 1 / (stiffness[moving] + lumped)
 
         count, support = len(directions), np.flatnonzero(w)
         self._pull, gram = np.zeros((count, len(w))), np.zeros((count, count))

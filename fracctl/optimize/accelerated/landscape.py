@@ -59,11 +59,14 @@ class Landscape:
 
     def evaluate(self, u: Floats, w: Floats) -> Point:
         """Raises `ConvergenceError` where f or its gradient cannot be had."""
-        problem = self.problem
         value, gradient = self.run.f.value(u), self.run.f.gradient(u)
-        tension = problem.beta * problem.W.apply(w) if problem.beta else np.zeros_like(w)
-        cost = (problem.alpha * self.U.inner(u, u) + global_sum(self.comm, w @ tension)) / 2
+        tension = self.tension(w)
+        cost = (self.problem.alpha * self.U.inner(u, u) + global_sum(self.comm, w @ tension)) / 2
         return Point(u, w, value, gradient, tension, cost, self.extent.value(w))
+
+    def tension(self, w: Floats) -> Floats:
+        """βWw."""
+        return self.problem.beta * self.problem.W.apply(w) if self.problem.beta else np.zeros_like(w)
 
     def zero(self) -> Point:
         return self.evaluate(self.U.zeros(), np.zeros(self.U.shape[1]))
@@ -100,13 +103,13 @@ class Landscape:
         return beta * self.problem.W.diagonal / self.U.node_weights if beta else np.zeros(self.U.shape[1])
 
     @cached_property
-    def noise(self) -> Floats:
-        """Irregular numbers in [−1, 1], which break ties and symmetries before rounding errors can.
-
-        They are a smooth function of the position in the bounding box, so the same on any number of ranks
-        and in any unit of length.
-        """
+    def position(self) -> Floats:
+        """The owned nodes' coordinates, scaled into the unit cube: the same in any unit of length."""
         points = self.U.points
-        low = -np.array([global_max(self.comm, -axis) for axis in points.T])
-        x = (points - low) / global_max(self.comm, points - low)
-        return np.cos(1 + 1e6 * ((x + np.sqrt([2, 3, 5])) ** 2 @ np.sqrt([0.07, 0.11, 0.13])))
+        shifted = points + [global_max(self.comm, -axis) for axis in points.T]
+        return shifted / global_max(self.comm, shifted)
+
+    @cached_property
+    def noise(self) -> Floats:
+        """Irregular numbers in [−1, 1], which break ties and symmetries before rounding errors can."""
+        return np.cos(1 + 1e6 * ((self.position + np.sqrt([2, 3, 5])) ** 2 @ np.sqrt([0.07, 0.11, 0.13])))

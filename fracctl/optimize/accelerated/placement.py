@@ -82,5 +82,6 @@ def _zero_is_best(land: Landscape, threshold: float) -> None:
     advice = "No control within the actuators' limits lowers f, so no gamma makes actuators appear."
     if threshold > 0:
         unit = 10 ** (math.floor(math.log10(_SAFELY_BELOW * threshold)) - 1)
-        advice = f"Actuators appear at gamma = {math.floor(_SAFELY_BELOW * threshold / unit) * unit:.2g}."
+        gamma = math.floor(_SAFELY_BELOW * threshold / unit) * unit
+        advice = f"Actuators appear at gamma = {gamma:.3g} and below."
     land.run.warnings.append(f"The zero control is best: no actuator is worth its cost. {advice}")

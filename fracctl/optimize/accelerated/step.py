@@ -18,9 +18,11 @@ from fracctl.optimize.sparsity import Majorant
 
 # Any share below 1 makes the step lower the model.
 _DUALITY_GAP = 0.3
-_SUBPROBLEM_RTOL = 1e-4
+_SUBPROBLEM_RTOL = 0.03
 _MAX_NEWTON = 10
 _MAX_SHORTENINGS = 5
+# Relative to u. The gradient's change along a shorter step is mostly rounding.
+_TINY_STEP = 1e-11
 
 
 @dataclass(frozen=True)
@@ -43,20 +45,20 @@ class Proposal:
 class ProximalStep:
     """Minimises the model of f around `anchor`, where its lumped gradient is `force`, plus the costs.
 
+    `slope` is the linear majorant of the sparsity term; inf holds a node at zero.
+
     Attributes:
-        slope: The linear majorant of the sparsity term; inf holds a node at zero.
         newton: The SNES steps taken so far.
-        on_face: The directions' Gram matrix on the last face, if one was needed.
     """
 
     def __init__(
         self, land: Landscape, model: Curvature, anchor: Floats, force: Floats, slope: Floats
     ) -> None:
-        self._land, self._model, self._anchor, self._force, self.slope = land, model, anchor, force, slope
+        self._land, self._model, self._anchor, self._force, self._slope = land, model, anchor, force, slope
         self._excess = model.excess(land)
         self._curvature = land.problem.alpha + model.L
         self.newton = 0
-        self.on_face: Floats | None = None
+        self._on_face: Floats | None = None
 
     def solve(self, point: Point) -> Proposal:
         """The minimiser, near enough; `point` is the last iterate."""
@@ -64,11 +66,19 @@ class ProximalStep:
         for _ in range(_MAX_NEWTON):
             if self._is_accurate(proposal):
                 break
-            problem = self._land.problem
-            tension = problem.beta * problem.W.apply(proposal.w) if problem.beta else 0 * proposal.w
-            face = self._face(proposal.u, proposal.w, tension)
+            face = self._face(proposal.u, proposal.w, self._land.tension(proposal.w))
             proposal = self._search_line(proposal, self._newton(face, proposal.ascent))
         return proposal
+
+    def teach(self, proposal: Proposal, change: Floats, taken: bool) -> None:
+        """Correct the model by the `change` of f's lumped gradient from the anchor to the proposal."""
+        land, model, L = self._land, self._model, self._model.L
+        if proposal.square <= _TINY_STEP**2 * land.inner(proposal.u, proposal.u):
+            return
+        needed = (land.inner(proposal.step, change) - proposal.image @ proposal.image) / proposal.square
+        model.rescale(land, needed, at_most=4 if taken else 64)
+        if abs(needed - L) > 1e-6 * L:  # a model that is exact, as for tracking, stays as it is
+            model.learn(land, proposal.step, change, self._on_face)
 
     def _first_guess(self, point: Point) -> Floats:
         """The z that is right if the active constraints stay as they are at `point`."""
@@ -77,13 +87,13 @@ class ProximalStep:
             return np.zeros(0)
         face, back = self._face(point.u, point.w, point.tension), point.u - self._anchor
         force = -(self._force + land.problem.alpha * point.u + model.L * back)
-        envelope_force = -(point.tension + np.where(np.isfinite(self.slope), self.slope, 0.0))
+        envelope_force = -(point.tension + np.where(np.isfinite(self._slope), self._slope, 0.0))
         moved = model.products(land, back + face.free_response(force))
         return self._newton(face, self._excess @ (moved + face.envelope_response(force, envelope_force)))
 
     def _face(self, u: Floats, w: Floats, tension: Floats) -> Face:
         face = Face(self._land, self._model.directions, self._curvature, u, w, tension)
-        self.on_face = self._curvature * face.gram
+        self._on_face = self._curvature * face.gram
         return face
 
     def _newton(self, face: Face, ascent: Floats) -> Floats:
@@ -102,7 +112,7 @@ class ProximalStep:
     def _propose(self, z: Floats, w: Floats) -> Proposal:
         land, model = self._land, self._model
         force = self._force + model.combine(z @ self._excess) if len(z) else self._force
-        subproblem = Model.proximal(land.problem, self._anchor, force, model.L, Majorant(linear=self.slope))
+        subproblem = Model.proximal(land.problem, self._anchor, force, model.L, Majorant(linear=self._slope))
         solution = land.run.subproblem.solve_lumped(subproblem, w, rtol=_SUBPROBLEM_RTOL)
         self.newton += solution.newton
         step = solution.u - self._anchor

@@ -1,0 +1,95 @@
+"""From the checked cases of a sweep to its folder and its table."""
+
+import time
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+from fracctl.case.build import build, build_objective, build_space, problem_arguments, solver_options
+from fracctl.case.mistakes import under_keys
+from fracctl.case.schema import Case
+from fracctl.case.sweep import Sweep
+from fracctl.cli.console import warn
+from fracctl.cli.progress import Display
+from fracctl.cli.ranks import CONVERGED, NOT_CONVERGED
+from fracctl.errors import InputError
+from fracctl.optimize.problem import Problem
+from fracctl.optimize.progress import Progress
+from fracctl.optimize.result import Result, SolveError
+from fracctl.optimize.solve import Callback, solve
+from fracctl.parallel import global_any, on_root
+from fracctl.results.save import prepare_folder, save
+from fracctl.results.signals import StopRequest
+from fracctl.results.sweep import SweepTable
+
+
+def run_sweep(sweep: Sweep, folder: Path, comm: MPI.Intracomm, *, cold: bool, quiet: bool) -> int:
+    """Solve and save each case, with the table kept up to date, and return the exit status."""
+    table = SweepTable(sweep.key, folder, len(sweep.cases))
+    on_root(comm, table.claim)
+    with Display(silent=quiet or comm.rank > 0) as display, closing(StopRequest()) as stop:
+
+        def callback(progress: Progress) -> bool:
+            display.iteration(progress)
+            return stop.poll()
+
+        chain = _Chain(comm, callback, cold=cold)
+        for value, case in zip(sweep.values, sweep.cases, strict=True):
+            label = f"{sweep.key} = {value}"
+            display.stage(f"solving for {label}")
+            try:
+                summary = chain.solve_and_save(case, table.next_folder)
+            except InputError as error:
+                raise InputError(f"with {label}: {error}") from None
+            table.add(value, summary)
+            on_root(comm, table.write)
+            for warning in summary["warnings"] if comm.rank == 0 else ():
+                warn(f"with {label}: {warning}")
+            if global_any(comm, stop.poll()):
+                break
+    display.note(table.text())
+    return CONVERGED if table.is_complete else NOT_CONVERGED
+
+
+class _Chain:
+    """Runs that share with the one before them what they can: the mesh, f, the operator and a start."""
+
+    def __init__(self, comm: MPI.Intracomm, callback: Callback, *, cold: bool) -> None:
+        self._comm, self._callback, self._cold = comm, callback, cold
+        self._last: tuple[Case, Result] | None = None
+
+    def solve_and_save(self, case: Case, folder: Path) -> dict[str, Any]:
+        started = time.perf_counter()
+        problem, options = self._problem(case), solver_options(case) | self._start(case)
+        self._last = None  # an operator that is not shared makes room for the next
+        prepare_folder(folder, self._comm)
+        try:
+            with under_keys("solver", "space", "actuators", "cost"):
+                result = solve(problem, callback=self._callback, **options)
+        except SolveError as error:
+            if error.result is None:
+                raise
+            result = error.result  # its warnings say what failed
+        self._last = case, result
+        return save(result, folder, case=case.resolved(), started=started, report=False)
+
+    def _problem(self, case: Case) -> Problem:
+        if self._last is None or case.mesh != self._last[0].mesh:
+            return build(case, self._comm)
+        earlier, problem = self._last[0], self._last[1].problem
+        same_space = (case.time, case.space.mass) == (earlier.time, earlier.space.mass)
+        U = problem.U if same_space else build_space(case, problem.U.domain)
+        f = problem.f if same_space and case.objective == earlier.objective else build_objective(case, U)
+        with under_keys("cost", "space", "actuators"):
+            return problem.replace(f=f, **problem_arguments(case))
+
+    def _start(self, case: Case) -> dict[str, Any]:
+        """None for the paper's method, which keeps to its start's support, or when solvers are compared."""
+        if self._last is None or self._cold or case.solver.method == "mm":
+            return {}
+        earlier, result = self._last
+        if (case.mesh, case.time.steps, case.solver) != (earlier.mesh, earlier.time.steps, earlier.solver):
+            return {}
+        return {"start": (result.u, result.w.x.array[: result.u.shape[1]])}

@@ -1,0 +1,117 @@
+"""The table and the plot of a sweep. Nothing here is collective."""
+
+import csv
+import io
+from pathlib import Path
+from typing import Any
+
+from fracctl.errors import InputError
+from fracctl.results.folder import claim, is_ours, write_file
+from fracctl.results.text import spreadsheet_text, writable
+
+TABLE = "sweep.csv"
+PLOT = "sweep.png"
+
+_NUMBERS = ("objective", "f", "control", "regularity", "sparsity", "coverage", "zero_fraction", "gamma")
+_COLUMNS = (*_NUMBERS, "actuators", "converged", "gradients", "warnings", "folder")
+_MOST_LABELS = 16
+
+
+class SweepTable:
+    """A row for each run of a sweep over `key`. Each run has a numbered result folder inside `folder`."""
+
+    def __init__(self, key: str, folder: Path, runs: int) -> None:
+        self._key, self._folder, self._runs = key, folder, runs
+        self._rows: list[dict[str, Any]] = []
+
+    @property
+    def next_folder(self) -> Path:
+        return self._folder / f"run-{len(self._rows) + 1:0{len(str(self._runs))}}"
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether every run was made, and converged."""
+        return sum(row["converged"] for row in self._rows) == self._runs
+
+    def claim(self) -> None:
+        """Make sure that the folder can be written, and that nothing foreign would be replaced."""
+        for path, ours in ((self._folder / TABLE, _is_our_table), (self._folder / PLOT, is_ours)):
+            if path.exists() and not ours(path):
+                raise InputError(
+                    f"{path} was not written by fracctl, and the sweep would replace it. "
+                    "Move it, or choose another folder."
+                )
+        claim(self.next_folder)
+
+    def add(self, value: str, summary: dict[str, Any]) -> None:
+        """Enter the run that was saved in `next_folder`."""
+        row = summary | summary["terms"] | {"value": value, "folder": self.next_folder.name}
+        row["coverage"], row["gradients"] = 1 - summary["zero_fraction"], summary["evaluations"]["gradient"]
+        row["actuators"], row["warnings"] = len(summary["actuators"]), len(summary["warnings"])
+        self._rows.append({name: row[name] for name in ("value", *_COLUMNS)})
+
+    def write(self) -> None:
+        """Replace the table and the plot with those of the runs so far."""
+        text = io.StringIO()
+        lines = csv.writer(text)
+        lines.writerow([spreadsheet_text(self._key), *_COLUMNS])
+        lines.writerows([_cell(row["value"]), *(row[name] for name in _COLUMNS)] for row in self._rows)
+        write_file(self._folder / TABLE, text.getvalue().encode())
+        write_file(self._folder / PLOT, self._plot())
+
+    def text(self) -> str:
+        """The main columns, for a terminal."""
+        lines = [(self._key, "objective", "f", "coverage", "actuators", "gamma", "gradients", "converged")]
+        lines += [
+            (
+                row["value"],
+                f"{row['objective']:.8g}",
+                f"{row['f']:.6g}",
+                f"{row['coverage']:.1%}",
+                str(row["actuators"]),
+                f"{row['gamma']:.4g}",
+                str(row["gradients"]),
+                "yes" if row["converged"] else "NO",
+            )
+            for row in self._rows
+        ]
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        table = ["  ".join(map(str.rjust, line, widths)) for line in lines]
+        return "\n".join([*table, f"results in {self._folder}: {TABLE}, {PLOT} and a folder for each run"])
+
+    def _plot(self) -> bytes:
+        from fracctl.results.plots import style  # only rank 0 pays for matplotlib
+
+        figure = style.new_figure(6.4, 4.0)
+        axes = figure.subplots()
+        coverage, f = [100 * row["coverage"] for row in self._rows], [row["f"] for row in self._rows]
+        axes.plot(coverage, f, color=style.BLUE, linewidth=1)
+        spacing, labelled = -(-len(self._rows) // _MOST_LABELS), set()
+        for index, (row, *point) in enumerate(zip(self._rows, coverage, f, strict=True)):
+            axes.plot(*point, "o" if row["converged"] else "x", color=style.ACCENT)
+            if index % spacing == 0 and tuple(point) not in labelled:
+                labelled.add(tuple(point))
+                place = {"xytext": (5, 5), "textcoords": "offset points", "parse_math": False}
+                axes.annotate(writable(row["value"])[:24], point, color=style.INK, fontsize=9, **place)
+        if min(f) > 0 and max(f) > 30 * min(f):
+            axes.set_yscale("log")
+        axes.margins(0.1)
+        title = f"Each point is labelled with its {writable(self._key)}".replace("$", r"\$")
+        style.dress(axes, "coverage (% of the domain)", "f", title=title, grid=True)
+        return style.png(figure)
+
+
+def _cell(value: str) -> str:
+    try:
+        float(value)
+    except ValueError:
+        return spreadsheet_text(value)
+    return value
+
+
+def _is_our_table(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            return file.readline(4096).rstrip().endswith(",".join(_COLUMNS).encode())
+    except OSError:
+        return False
