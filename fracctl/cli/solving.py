@@ -16,6 +16,7 @@ from fracctl.optimize.problem import Problem
 from fracctl.optimize.progress import Progress, State
 from fracctl.optimize.result import Result, SolveError
 from fracctl.optimize.solve import solve
+from fracctl.parallel import failing_together
 from fracctl.results.checkpoint import Checkpoint
 from fracctl.results.save import prepare_folder, save
 
@@ -33,6 +34,8 @@ def solve_case(
         with Checkpoint(problem, folder, settings=method) as checkpoint:
             if resume and (state := _resumed(checkpoint, folder, comm, display)):
                 options["start"] = state
+            elif comm.rank == 0 and checkpoint.path.exists():
+                warn(f"This run replaces the unfinished one in {folder}; --resume would go on from that one.")
             result = _solve(problem, options, checkpoint, display)
             display.stage("saving")
             summary = save(result, folder, case=case.resolved(), started=started)
@@ -61,7 +64,8 @@ def _resumed(checkpoint: Checkpoint, folder: Path, comm: MPI.Intracomm, display:
 
 def _solve(problem: Problem, options: dict[str, Any], checkpoint: Checkpoint, display: Display) -> Result:
     def callback(progress: Progress) -> bool:
-        display.iteration(progress)
+        with failing_together(problem.U.comm):  # the checkpoint communicates, so all must reach it or none
+            display.iteration(progress)
         return checkpoint(progress)
 
     display.stage("assembling")

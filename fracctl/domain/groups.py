@@ -1,7 +1,7 @@
 """A mesh together with its named groups of cells and facets."""
 
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from mpi4py import MPI
@@ -23,7 +23,7 @@ class Group:
 
     name: str | None
     number: int
-    entities: Indices
+    entities: Indices = field(repr=False)
 
     @property
     def label(self) -> str:
@@ -75,7 +75,7 @@ def as_domain(mesh: Any) -> Domain:
         return mesh
     if isinstance(mesh, Mesh):
         return Domain(mesh)
-    if not all(hasattr(mesh, field) for field in ("mesh", "cell_tags", "facet_tags", "physical_groups")):
+    if not all(hasattr(mesh, part) for part in ("mesh", "cell_tags", "facet_tags", "physical_groups")):
         raise InputError(
             f"expected a DOLFINx mesh, its MeshData or the result of read_mesh, not {type(mesh).__name__}"
         )

@@ -100,6 +100,7 @@ def test_an_unfinished_run_is_saved_and_resumed(run, comm, common_path, without_
     assert (status, summary()["converged"], summary()["iterations"]) == (3, False, 2)
     assert "NOT converged" in out and "--resume" in out and "max_iterations" in err
 
+    assert "replaces the unfinished" in run("solve", "case.toml", "--set", "solver.max_iterations=2")[2]
     status, _, err = run("solve", "case.toml", "--resume", "--set", "cost.gamma=1e-3")
     assert status == 2 and "another problem" in err
     assert run("solve", "case.toml", "--resume")[0] == 0

@@ -67,6 +67,14 @@ def test_the_mpirun_of_another_mpi_is_noticed(tmp_path):
     assert run.returncode == 2 and "another MPI" in run.stderr
 
 
+def test_a_closed_pipe_does_not_end_the_run(tmp_path):
+    write_case(tmp_path)
+    close = "import os; reader, writer = os.pipe(); os.close(reader); os.dup2(writer, 1)"
+    run = fracctl("solve", "case.toml", before=close, folder=tmp_path)
+    assert (run.returncode, "PETSC" in run.stderr) == (0, False)
+    assert (tmp_path / "out/case/report.html").exists()
+
+
 def test_a_killed_run_goes_on_with_other_ranks_to_the_same_answer(tmp_path):
     write_case(tmp_path, HEAT)
     words = ("solve", "case.toml", "--set", "mesh.cells=128", "time.steps=64")

@@ -129,6 +129,16 @@ def test_windows_text_and_foreign_names(tmp_path, encoding, version, newline):
     assert domain.boundary("COLD") is domain.boundary("cold")
 
 
+def test_a_solid_of_which_only_a_face_was_saved(tmp_path):
+    with gmsh_model() as gmsh:
+        gmsh.model.occ.addBox(0, 0, 0, 1, 1, 1)
+        gmsh.model.occ.synchronize()
+        gmsh.model.addPhysicalGroup(2, [1])
+        gmsh.model.mesh.generate(3)
+        gmsh.write(str(tmp_path / "face.msh"))
+    assert "no 3D cells" in fc.read_mesh(tmp_path / "face.msh").notices[0]
+
+
 def test_a_tilted_plane_keeps_its_coordinates(tmp_path):
     tilt = [0.6, 0, -0.8, 0, 0, 1, 0, 0, 0.8, 0, 0.6, 1]
     domain = fc.read_mesh(write_bar(tmp_path / "bar.msh", change=lambda mesh: mesh.affineTransform(tilt)))

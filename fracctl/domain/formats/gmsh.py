@@ -25,4 +25,9 @@ def read(path: Path) -> Elements:
         elements.notices.append(
             "The mesh's groups are empty. gmsh loses them in format 2.2 with Mesh.SaveAll; use format 4.1."
         )
+    if blocks and (solid := msh4.geometry_dim(file)) > max(block.dim for block in blocks):
+        elements.notices.append(
+            f"The geometry is {solid}D, but the mesh has no {solid}D cells. If it should, mesh it with "
+            f"gmsh -{solid} and put it in a physical group: once there are groups, gmsh saves nothing else."
+        )
     return elements

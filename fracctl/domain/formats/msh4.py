@@ -31,6 +31,12 @@ def read(file: MshFile) -> tuple[Floats, list[Block], Groups]:
     return points, blocks, groups
 
 
+def geometry_dim(file: MshFile) -> int:
+    """The highest dimension of an entity, meshed or not; 0 if the file lists none."""
+    counts = file.numbers("Entities").integers("zzzz") if "Entities" in file.sections else []
+    return max((dim for dim, count in enumerate(counts) if count), default=0)
+
+
 def _entities(numbers: Numbers, *, partitioned: bool) -> _Memberships:
     if partitioned:
         _, ghosts = numbers.integers("zz")
