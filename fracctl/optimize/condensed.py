@@ -147,7 +147,8 @@ class CondensedSolver:
 
     def _form_residual(self, _: PETSc.SNES, x: PETSc.Vec, residual: PETSc.Vec) -> None:
         self._follow(x.array_r)
-        residual.array[:] = self.energy.gradient / self.gradient_unit
+        # With a residual of exactly 0, SNES would take a node that is held at zero for a free one.
+        residual.array[:] = np.where(self.energy.upper > 0, self.energy.gradient / self.gradient_unit, 1.0)
 
     def _form_jacobian(self, snes: PETSc.SNES, x: PETSc.Vec, jacobian: PETSc.Mat, _: PETSc.Mat) -> None:
         self._follow(x.array_r)

@@ -5,7 +5,7 @@ import numpy as np
 from fracctl.arrays import Floats, Mask
 from fracctl.optimize.model import EnvelopeCost, Model
 from fracctl.optimize.problem import Problem
-from fracctl.parallel import global_sum
+from fracctl.parallel import global_any, global_sum
 
 _SUFFICIENT_DECREASE = 1e-4
 _HALVINGS = 40
@@ -34,6 +34,10 @@ class CondensedEnergy:
         self.w = np.clip(w, 0.0, self.upper)
         self._cost_gradient = self.cost.gradient(self.w)
         self._linearise()
+        # Newton's method would send these far below zero, and their neighbours with them.
+        vanishing = (self.w > 0) & (self.gradient >= self.largest_diagonal * self.w)
+        if global_any(self._comm, vanishing):
+            self.move_to(np.where(vanishing, 0.0, self.w))
 
     def newton_times(self, v: Floats) -> Floats:
         """The Hessian times v."""

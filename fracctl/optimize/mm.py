@@ -119,7 +119,7 @@ def _epsilon(run: Run, k: int, first: float, previous: float) -> float:
         if epsilon > previous:
             raise InputError(f"epsilon must not rise, but epsilon({k}) = {epsilon:g} follows {previous:g}")
     last = _LAST_EPSILON * first if settings.epsilon_min is None else settings.epsilon_min
-    return 0.0 if epsilon < last else max(epsilon, _SMALLEST_EPSILON * first)
+    return 0.0 if epsilon <= last else max(epsilon, _SMALLEST_EPSILON * first)
 
 
 def _backtrack(run: Run, point: _Point, majorant: Majorant, base: float) -> tuple[_Point, float, int]:

@@ -9,7 +9,6 @@ from petsc4py import PETSc
 
 from fracctl.arrays import Floats
 from fracctl.domain.spacetime import SpaceTime
-from fracctl.fractional.laplacian import fractional_laplacian
 from fracctl.parallel import global_any, global_sum
 
 
@@ -32,6 +31,8 @@ class FractionalTerm:
 
     @cached_property
     def matrix(self) -> PETSc.Mat:
+        from fracctl.fractional.laplacian import fractional_laplacian  # loads Numba, which is slow
+
         started = time.perf_counter()
         matrix = fractional_laplacian(
             self.U.V, self.s, kind=self.kind, boundary=self.boundary, format=self.format, rtol=self.rtol

@@ -62,7 +62,7 @@ def solve(
             of f's curvature, and b = 2.
         epsilon, epsilon_factor: ε_k = epsilon · epsilon_factor^k; by default the largest starting w, halved
             in each step. `epsilon` may also be a function of k.
-        epsilon_min: Below it ε is 0, which gives exact zeros; by default 1e-12 ε_0. With 0, ε stays above 0.
+        epsilon_min: From here on ε is 0, which gives exact zeros; by default 1e-12 ε_0.
         stop: What must fall below `tolerance`: "stationarity" (the default), the relative "step", or the
             relative change of the "objective".
         weight_quadrature: The rule for ∫ψ′(w_k²) w² if not the problem's: "nodal", "midpoint", "gauss",

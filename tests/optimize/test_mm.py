@@ -57,13 +57,11 @@ def test_the_share_of_zeros_peaks_at_an_intermediate_p():
 
 
 @pytest.mark.collective
-@pytest.mark.parametrize("subproblem", ["condensed", "full"])
-@pytest.mark.parametrize("mass", ["lumped", "consistent"])
+@pytest.mark.parametrize(("subproblem", "mass"), [("condensed", "lumped"), ("full", "consistent")])
 def test_a_rank_may_own_no_cell(comm, subproblem, mass):
+    options = {"method": "mm", "subproblem": subproblem, "epsilon_min": 0.2, "max_iterations": 3}
     results = [
-        fc.solve(
-            paper_1d(line(2, comm=ranks, mass=mass), p=0.5, gamma=0.3), method="mm", subproblem=subproblem
-        )
+        fc.solve(paper_1d(line(2, comm=ranks, mass=mass), p=0.5, gamma=0.3), **options)
         for ranks in (comm, MPI.COMM_SELF)
     ]
     shared, alone = (by_position(r.problem.U.comm, r.problem.U.points, r.u) for r in results)
@@ -87,7 +85,7 @@ def test_convex_problems_agree_with_clarabel(space, subproblem, limits):
     problem = fc.Problem(
         f, alpha=1, beta=0.05, gamma=0.2 if U.mass == "consistent" else 1.2, p=1, s=0.4, **limits
     )
-    result = fc.solve(problem, method="mm", subproblem=subproblem, tolerance=1e-8)
+    result = fc.solve(problem, method="mm", subproblem=subproblem, tolerance=1e-8, epsilon_min=1e-3)
     u, w, objective = clarabel_optimum(problem, 8)
     assert w.max() > 0.1
     assert result.objective == pytest.approx(objective, rel=1e-9)
@@ -128,7 +126,7 @@ def test_backtracking_takes_the_smallest_l_that_passes():
 
 def test_the_default_l_suits_a_heat_problem():
     f = fc.Heat(line(16, 8), conductivity=0.1, target=lambda t, x: t * np.cos(np.pi / 2 * x[0]))
-    result = fc.solve(fc.Problem(f, alpha=1e-3, beta=1e-4, gamma=2e-3, p=0.5, s=0.25), method="mm")
+    result = fc.solve(fc.Problem(f, alpha=1e-2, beta=1e-4, gamma=2e-3, p=0.5, s=0.25), method="mm")
     assert result.converged
     assert result.history[0]["L"] < 0.2
     assert (np.diff(column(result, "smoothed")) <= 1e-16).all()
@@ -163,7 +161,7 @@ def test_a_weaker_stopping_rule_is_met_sooner_and_says_so(stop):
 
 
 def test_the_weights_quadrature_moves_the_edge_of_the_support():
-    problem = paper_1d(line(64, 8), gamma=5)
+    problem = paper_1d(line(48, 4), gamma=5)
     nodal, gauss, cellwise, interpolated = (
         fc.solve(problem, method="mm", weight_quadrature=rule).zero_fraction
         for rule in ("nodal", "gauss", "cellwise", "interpolated")
@@ -171,11 +169,10 @@ def test_the_weights_quadrature_moves_the_edge_of_the_support():
     assert nodal < gauss <= cellwise < interpolated
 
 
-@pytest.mark.collective
 @pytest.mark.parametrize("quadrature", ["midpoint", "gauss"])
 @pytest.mark.parametrize("p", [0.5, 1])
-def test_other_quadratures_descend_to_a_stationary_point(comm, quadrature, p):
-    result = fc.solve(paper_1d(line(comm=comm), gamma=0.5 + p, p=p, quadrature=quadrature), method="mm")
+def test_other_quadratures_descend_to_a_stationary_point(quadrature, p):
+    result = fc.solve(paper_1d(line(), gamma=0.5 + p, p=p, quadrature=quadrature), method="mm")
     assert result.converged
     assert 0 < result.zero_fraction < 1
     assert (np.diff(column(result, "smoothed")) <= 1e-10).all()

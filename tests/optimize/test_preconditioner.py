@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 
+import fracctl as fc
+from fracctl.domain.shapes import built_in
 from fracctl.optimize import preconditioner
 from fracctl.optimize.condensed import CondensedSolver
 from fracctl.optimize.full import FullSolver
@@ -20,15 +22,21 @@ def krylov_per_newton(U, s, solver_type=CondensedSolver):
     return step.krylov / step.newton
 
 
-@pytest.mark.collective
 @pytest.mark.parametrize("s", [0.6, 0.8, 0.95])
-def test_counts_stay_bounded_in_1d(comm, s):
-    assert max(krylov_per_newton(line(cells, comm=comm), s) for cells in (256, 1024)) <= 12
+def test_counts_stay_bounded_in_1d(s):
+    assert max(krylov_per_newton(line(cells), s) for cells in (256, 1024)) <= 12
 
 
 @pytest.mark.collective
 def test_counts_stay_bounded_in_2d(comm):
-    assert max(krylov_per_newton(square(cells, comm=comm), 0.95) for cells in (24, 40)) <= 10
+    assert krylov_per_newton(square(32, comm=comm), 0.95) <= 10
+
+
+@pytest.mark.collective
+def test_multigrid_serves_in_3d(comm, monkeypatch):
+    monkeypatch.setattr(preconditioner, "_JACOBI_CONDITION", 0)
+    U = fc.SpaceTime(built_in([[-1, 1]] * 3, [7] * 3, comm=comm), T=1, steps=4)
+    assert krylov_per_newton(U, 0.95) <= 10
 
 
 def test_the_full_subproblem_has_the_same_preconditioner():

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fracctl as fc
-from fracctl.optimize import norm
+from fracctl.optimize.norm import FractionalTerm
 from fracctl.optimize.sparsity import Sparsity, smoothed_power, zero_fraction
 from tests.optimize.posing import line, matrix_of, paper_1d, paper_2d, random_control, square
 
@@ -35,7 +35,7 @@ def test_diagonal_of_the_norm(mass):
 
 
 def test_nothing_is_assembled_without_beta(monkeypatch):
-    monkeypatch.setattr(norm, "fractional_laplacian", None)
+    monkeypatch.delattr(FractionalTerm, "matrix")
     for subproblem in ("condensed", "full"):
         result = fc.solve(paper_1d(line(), beta=0, p=1), method="mm", subproblem=subproblem)
         assert (result.converged, result.format, result.seconds["assembly"]) == (True, None, 0)

@@ -4,8 +4,6 @@ import pytest
 import fracctl as fc
 from tests.optimize.posing import envelope, line, paper_1d
 
-pytestmark = pytest.mark.collective
-
 
 class Meddled:
     """The paper's f, with what it returns passed through `value(result, call, u)` or `gradient(...)`."""
@@ -45,6 +43,7 @@ def test_the_result_describes_its_own_arrays(problem):
     assert (result.state, result.resumed_at, result.gamma, result.format) == (None, 0, 1, "dense")
 
 
+@pytest.mark.collective
 def test_one_rank_can_stop_the_run_which_returns_its_best_point(problem, comm):
     result = fc.solve(
         problem, method="mm", callback=lambda p: p.iteration == 3 and comm.rank == comm.size - 1
@@ -105,6 +104,7 @@ def test_bad_options_are_named(problem, options):
 
 
 @pytest.mark.parametrize("name", ["value", "gradient"])
+@pytest.mark.collective
 def test_nan_on_one_rank_is_an_error_that_keeps_the_best_point(problem, comm, name):
     broken = meddled(
         problem, **{name: lambda result, call, _: result * (np.nan if call > 8 and comm.rank == 0 else 1)}
@@ -133,6 +133,7 @@ def test_a_step_is_shortened_where_f_is_not_defined(problem, comm):
     assert fc.solve(meddled(problem, value=value), **options).history == fc.solve(problem, **options).history
 
 
+@pytest.mark.collective
 def test_wrong_returns_are_bad_input(problem, comm):
     with pytest.raises(fc.InputError, match=r"f\.gradient must return"):
         fc.solve(meddled(problem, gradient=lambda g, *_: g[0] if comm.rank == 0 else g), method="mm")
@@ -153,6 +154,7 @@ def test_f_may_overwrite_its_argument(problem):
     assert fc.solve(overwriting, method="mm").objective == fc.solve(problem, method="mm").objective
 
 
+@pytest.mark.collective
 def test_an_error_in_one_ranks_callback_reaches_all(problem, comm):
     with pytest.raises(ZeroDivisionError):
         fc.solve(problem, method="mm", callback=lambda _: 1 / comm.rank)

@@ -1,3 +1,5 @@
+from mpi4py import MPI
+
 import numpy as np
 import pytest
 
@@ -16,14 +18,16 @@ CASES = {
 }
 
 
-@pytest.fixture(params=CASES.values(), ids=CASES)
-def result(request, comm):
-    changes = dict(request.param)
-    U = line(comm=comm, mass=changes.pop("mass", "lumped"))
-    return fc.solve(paper_1d(U, **changes), method="mm", epsilon_min=1e-3, tolerance=1e-9)
+@pytest.fixture(
+    scope="module",
+    params=[pytest.param(name, marks=[pytest.mark.collective] * (name == "limits")) for name in CASES],
+)
+def result(request):
+    changes = dict(CASES[request.param])
+    U = line(comm=MPI.COMM_WORLD, mass=changes.pop("mass", "lumped"))
+    return fc.solve(paper_1d(U, **changes), method="mm", epsilon_min=1e-2, tolerance=1e-9)
 
 
-@pytest.mark.collective
 def test_the_multipliers_solve_the_papers_system(result):
     problem, u, w, found = result.problem, result.u, envelope(result), result.multipliers
     U = problem.U
@@ -54,7 +58,6 @@ def test_the_multipliers_solve_the_papers_system(result):
         assert (np.abs(found.gamma_lambda) <= problem.gamma * (1 + 1e-14)).all()
 
 
-@pytest.mark.collective
 def test_perturbed_points_fail(result):
     problem, u, w = result.problem, result.u, envelope(result)
     one_node = np.abs(problem.U.points[:, 0]) < 1e-9

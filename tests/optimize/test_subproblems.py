@@ -45,9 +45,8 @@ def minimise(solver_type, problem, model, w):
     return step
 
 
-@pytest.mark.collective
 @pytest.mark.parametrize("mass", ["lumped", "consistent"])
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", [pytest.param(1, marks=pytest.mark.collective), 0, *range(2, 10)])
 def test_full_and_condensed_agree_on_any_number_of_ranks(comm, mass, seed):
     found = []
     for solver, ranks in ((CondensedSolver, MPI.COMM_SELF), (CondensedSolver, comm), (FullSolver, comm)):
@@ -121,9 +120,9 @@ def test_gradient_steps_take_over_when_newton_has_no_direction():
     "options",
     [
         {"snes_max_it": 1},
-        {"ksp_max_it": 0, "snes_max_it": 20},
+        {"ksp_max_it": 0, "snes_max_it": 3},
         {"snes_convergence_test": "skip", "snes_max_it": 1},
-        {"ksp_convergence_test": "skip", "ksp_max_it": 0, "snes_max_it": 20},
+        {"ksp_convergence_test": "skip", "ksp_max_it": 0, "snes_max_it": 3},
     ],
 )
 def test_a_failed_solver_is_never_a_success(comm, subproblem, options):
