@@ -15,9 +15,9 @@ from petsc4py import PETSc
 from fracctl.arrays import Floats
 from fracctl.domain.spacetime import SpaceTime
 from fracctl.errors import InputError
+from fracctl.linear.solvers import check_converged, positive_definite_solver
 from fracctl.objectives.heat_boundary import Boundary
 from fracctl.objectives.heat_forms import multiply
-from fracctl.objectives.linear import check_converged, positive_definite_solver
 from fracctl.parallel import global_any
 
 _SUBSET = PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN

@@ -7,7 +7,7 @@ from dolfinx.fem import Form, Function, FunctionSpace
 from petsc4py import PETSc
 
 from fracctl.arrays import Floats, Indices
-from fracctl.objectives.linear import check_converged
+from fracctl.linear.solvers import check_converged
 from fracctl.objectives.pde_forms import StepForms
 from fracctl.objectives.pde_inputs import owned_size
 

@@ -16,7 +16,7 @@ import ufl
 from petsc4py import PETSc
 
 from fracctl.arrays import Floats, Mask
-from fracctl.objectives.cholesky import use_serial_cholesky
+from fracctl.linear.cholesky import use_serial_cholesky
 from fracctl.optimize.problem import Problem
 from fracctl.parallel import global_max, global_sum
 

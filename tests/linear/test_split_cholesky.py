@@ -3,7 +3,7 @@ import pytest
 import scipy.sparse
 from petsc4py import PETSc
 
-from fracctl.objectives.cholesky import SplitCholesky
+from fracctl.linear.cholesky import SplitCholesky
 
 pytestmark = pytest.mark.collective
 

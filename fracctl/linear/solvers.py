@@ -1,9 +1,9 @@
-"""Choosing the solver for a heat step, and making sure that a solve succeeded."""
+"""Choosing the solver for a sparse matrix, and making sure that a solve succeeded."""
 
 from petsc4py import PETSc
 
 from fracctl.errors import ConvergenceError
-from fracctl.objectives.cholesky import SplitCholesky, separators, use_serial_cholesky
+from fracctl.linear.cholesky import SplitCholesky, separators, use_serial_cholesky
 
 # Multigrid takes over where the factor grows too large: in 3D its cost grows with the square of the nodes.
 _MOST_NODES_3D = 100_000
@@ -41,12 +41,13 @@ def _factor_is_small(matrix: PETSc.Mat, dim: int) -> bool:
     return matrix.getSize()[0] <= most and len(separators(matrix)) <= _MOST_SEPARATORS
 
 
-def check_converged(solver: PETSc.KSP | PETSc.SNES, what: str, time: float) -> None:
+def check_converged(solver: PETSc.KSP | PETSc.SNES, what: str, time: float | None = None) -> None:
     """Raise unless the solver's last solve succeeded. PETSc gives all ranks the same reason."""
     reason = solver.getConvergedReason()
     if reason <= 0:
         names = {code: name for name, code in vars(solver.ConvergedReason).items() if name.isupper()}
+        when = "" if time is None else f" at t = {time:g}"
         raise ConvergenceError(
-            f"{what} could not be solved at t = {time:g}: PETSc's {type(solver).__name__} with the options "
+            f"{what} could not be solved{when}: PETSc's {type(solver).__name__} with the options "
             f"prefix {solver.getOptionsPrefix()!r} ended with {names.get(reason, reason)}"
         )

@@ -1,0 +1,5 @@
+"""Sparse positive definite solves."""
+
+from fracctl.fenics import require_dolfinx
+
+require_dolfinx()
