@@ -16,6 +16,10 @@ _ENTRIES = 7e7
 _FEWEST, _MOST = 12, 24
 # Directions that act on the present face are kept first; others count by this share.
 _ELSEWHERE = 0.01
+# A step adds a direction if the model lacks this share of its curvature. Finer corrections, and endless
+# ones, would amplify rounding errors until the search took another turn.
+_NEWS = 0.1
+_ENOUGH_LESSONS = 70
 
 
 @dataclass
@@ -26,15 +30,21 @@ class Curvature:
         L: It moves by factors of two only. A value that followed each step would amplify rounding errors,
             and the result would depend on the ranks.
         local: The curvature of f at a single node, on average.
+        lessons: How many directions were added, of the number that a search may use.
     """
 
     L: float
     local: float
     directions: Floats
+    lessons: int = 0
 
     def __post_init__(self) -> None:
         self._store: Floats | None = None
         self._gram: Floats | None = None
+
+    def go_on_learning(self) -> None:
+        """For the last descent, whose end does not depend on its path."""
+        self.lessons = min(self.lessons, _ENOUGH_LESSONS - 1)
 
     def products(self, land: Landscape, v: Floats) -> Floats:
         """(z, v) for each direction."""
@@ -71,13 +81,14 @@ class Curvature:
         """
         along, bending = self.products(land, step), land.inner(step, change)
         missing = bending - along @ along
-        if missing < -0.1 * (along @ along):
+        if missing < -_NEWS * (along @ along):
             self._soften(along, max(bending, 0.0))
-        elif missing > 1e-6 * bending > 0:
+        elif missing > _NEWS * bending > 0 and self.lessons < _ENOUGH_LESSONS:
             direction = (change - self.combine(along)) / np.sqrt(missing)
             # A tiny denominator is the mark of an f that is not quadratic, not of a large curvature.
             plausible = 4 * max(np.trace(self.gram(land)), land.inner(change, change) / bending)
             if (square := land.inner(direction, direction)) <= plausible:
+                self.lessons += 1
                 self._make_room(land, on_face)
                 self._append(land, direction, square)
 

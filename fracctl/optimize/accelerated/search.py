@@ -83,6 +83,7 @@ class Search:
         """Take one iteration, and prepare the next."""
         moved = self.descent.advance(land, model)
         if self.stage == "polish":
+            model.go_on_learning()
             self._check(land, moved)
         elif self.stage == "scout":
             self._keep_if_better(land)
