@@ -44,9 +44,7 @@ def main():
             problem = fc.Problem(fc.Tracking(U, target=0.0), alpha=1, beta=1, gamma=0.3, p=1, s=s)
             (newton, default), (_, jacobi) = counts(problem), counts(problem, pc_type="jacobi")
             if MPI.COMM_WORLD.rank == 0:
-                print(
-                    f"s = {s:<4} {cells:5} cells: {newton:3} Newton steps of {default:3.0f} (Jacobi: {jacobi:.0f})"
-                )
+                print(f"s = {s:<4} {cells:5} cells: {newton:3} steps of {default:.0f} (Jacobi: {jacobi:.0f})")
 
 
 if __name__ == "__main__":

@@ -31,6 +31,8 @@ class ComplementaritySystem:
         self._mean = U.time_weights / U.T
         self.centre, self.cost = model.centre, EnvelopeCost(problem, model)
         self.free = self.cost.upper > 0
+        # Here the majorant can push w below zero so hard that y would have to be enormous.
+        self.pushed_down = (self.cost.linear > 0) | (self.cost.damping > 0)
         self.weight = model.curvature * U.T * U.node_weights
         self.amplitude = global_max(U.comm, np.abs(model.centre))
         # The equations for w are divided by the size of their terms, which the smoothing makes enormous.
@@ -49,10 +51,10 @@ class ComplementaritySystem:
         return (np.vstack([u, y1, y2, w]) * self.free).ravel()
 
     def bounds(self) -> tuple[Floats, Floats]:
-        """The box. w ≥ 0 follows from the rest, and is stated only where it saves y from a steep tangent."""
+        """The box. w ≥ 0 follows from the rest, and is stated only at the nodes that are `pushed_down`."""
         lower, upper = np.full(self.size, -np.inf), np.full(self.size, np.inf)
         _, y1, y2, w = self.split(lower)
-        y1[:] = y2[:] = w[self.cost.linear > 0] = 0.0
+        y1[:] = y2[:] = w[self.pushed_down] = 0.0
         self.split(upper)[3][self.free] = self.cost.upper[self.free]
         return lower, upper
 

@@ -141,7 +141,7 @@ class FullSolver:
     def _made_feasible(self, unconstrained: Floats, w: Floats, accuracy: float) -> tuple[Floats, Floats]:
         """Newton's iterates meet the constraints only in the limit: put them on the bounds that hold."""
         cost, limits = self.system.cost, self._problem.limits
-        w = np.where((cost.linear > 0) & (w <= 10 * accuracy), 0.0, w)
+        w = np.where(self.system.pushed_down & (w <= 10 * accuracy), 0.0, w)
         w = np.where(w >= cost.upper - 10 * accuracy, cost.upper, np.maximum(w, 0.0))
         if cost.separable:  # the smallest of the minimisers
             w = np.minimum(w, limits.reach(unconstrained).max(axis=0))

@@ -35,14 +35,16 @@ def users_options(settings: Settings) -> Iterator[None]:
 
 @contextmanager
 def blaming_options(prefix: str) -> Iterator[None]:
-    """Report an error inside PETSc, such as a preconditioner that needs entries, as one in the options."""
+    """Report an error inside PETSc as one in the user's options, if there are any."""
     PETSc.Sys.pushErrorHandler("python")
     try:
         yield
     except PETSc.Error as error:
-        if isinstance(error.__cause__, FracctlError | KeyboardInterrupt):
-            raise error.__cause__ from None
+        if error.__cause__ is not None and not isinstance(error.__cause__, PETSc.Error):
+            raise error.__cause__ from None  # raised by a callback
         reason = " ".join(line.partition("] ")[2] for line in str(error).splitlines()[-2:]) or str(error)
+        if not PETSc.Options(prefix or None).getAll():
+            raise SubproblemError(f"PETSc failed in the subproblem ({reason})") from error
         raise InputError(
             f"petsc_options: PETSc cannot solve the subproblem with the options under {prefix!r} ({reason})"
         ) from error

@@ -95,6 +95,8 @@ class Sparsity:
 
     def parabola(self, w: Floats, epsilon: float) -> Majorant:
         """The paper's majorant of γ G_ε at w: γ ∫ ψ′_ε(w²) v², as a function of v."""
+        if self.gamma == 0:
+            return Majorant()
         if self.rule == "interpolated":
             weight = self._at_points(smoothing_weight(w, self.p, epsilon))
         elif self.rule == "cellwise":

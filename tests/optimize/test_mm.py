@@ -132,6 +132,16 @@ def test_the_default_l_suits_a_heat_problem():
     assert (np.diff(column(result, "smoothed")) <= 1e-16).all()
 
 
+@pytest.mark.parametrize(("gamma", "beta"), [(0, 0), (0.3, 0), (0.3, 0.01)])
+def test_both_subproblems_give_exact_zeros_where_nothing_is_wanted(gamma, beta):
+    U = line(16, 3)
+    f = fc.Tracking(U, target=random_control(U, 0) * (U.points[:, 0] > 0), weight=5)
+    problem = fc.Problem(f, alpha=0.1, beta=beta, gamma=gamma, p=0.3, s=0.5, quadrature="gauss")
+    condensed, full = (fc.solve(problem, method="mm", subproblem=form) for form in ("condensed", "full"))
+    assert full.zero_fraction == condensed.zero_fraction >= 0.5
+    assert full.objective == pytest.approx(condensed.objective, rel=1e-10)
+
+
 def test_the_sequence_of_epsilon():
     problem = paper_1d(line())
     geometric = fc.solve(problem, method="mm", epsilon=2, epsilon_factor=0.25, epsilon_min=0.01)

@@ -11,7 +11,7 @@ from tests.optimize.posing import line, paper_1d, square
 
 
 def krylov_per_newton(U, s, solver_type=CondensedSolver):
-    problem = paper_1d(U, beta=1, gamma=0.3, p=1, s=s)
+    problem = paper_1d(U, beta=1, gamma=0.3, p=1, s=s, rtol=1e-3)
     x, w = U.points[:, 0], np.zeros(U.shape[1])
     centre = np.outer(U.times / U.T, 2 * np.sin(4 * x) * (x > -0.2))
     solver = solver_type(problem, "test_")

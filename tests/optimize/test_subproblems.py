@@ -90,8 +90,19 @@ def test_a_node_by_node_problem_has_its_closed_form(solver):
     assert np.array_equal(step.w == 0, exact == 0)
 
 
+def test_a_steep_tangent_at_tiny_values_gives_zeros():
+    U = line()
+    problem = paper_1d(U)
+    w = np.where(U.points[:, 0] > 0, 0.5, np.logspace(-40, -8, U.shape[1]))
+    model = Model(centre=U.zeros() + 1, curvature=20.0, majorant=problem.sparsity.tangent(w))
+    for solver in SOLVERS:
+        step = minimise(solver, problem, model, w)
+        assert np.array_equal(step.w > 0, (U.points[:, 0] > 0) & ~U.boundary_nodes)
+        assert step.newton < 20
+
+
 @pytest.mark.parametrize("mass", ["lumped", "consistent"])
-def test_newton_matrix_and_its_transpose_and_elimination(mass):
+def test_newton_matrix_and_its_transpose(mass):
     problem, model, _ = random_model(line(8, 3, mass=mass), 0)
     system = ComplementaritySystem(problem, model, lumped=mass == "lumped")
     rng = np.random.default_rng(0)
