@@ -22,9 +22,10 @@ def shown(value: object) -> str:
         return str(value).lower()
     if isinstance(value, dict):
         return "a table"
-    if isinstance(value, int) and abs(value) > 1e30:
-        return "a number with more than 30 digits"
-    return reprlib.repr(value) if isinstance(value, str | list) else str(value)
+    try:
+        return reprlib.repr(value) if isinstance(value, str | list | int) else str(value)
+    except ValueError:  # Python does not print integers with thousands of digits
+        return "something so large"
 
 
 def to_number(value: object) -> float:

@@ -163,6 +163,10 @@ def test_all_mistakes_are_reported_together(tmp_path):
     }
 
 
+def test_a_number_too_long_to_print(tmp_path):
+    assert "actuators.sign: must be one of" in message(tmp_path, TRACKING, f"actuators.sign=[0x{'f' * 4000}]")
+
+
 def test_settings(tmp_path):
     case = resolved(
         tmp_path,
