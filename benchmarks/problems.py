@@ -26,7 +26,7 @@ def paper_square(*, comm=MPI.COMM_WORLD, **costs):
     return fc.Problem(f, **{"alpha": 2, "beta": 0.2, "gamma": 1, "p": 0.3, "s": 0.1} | costs)
 
 
-def random_problem(seed, *, cells=None, comm=MPI.COMM_WORLD):
+def random_problem(seed, *, cells=None, steps=None, comm=MPI.COMM_WORLD):
     """Tracking for even seeds and heat for odd ones; every third pair is in 2D unless `cells` is given."""
     rng = np.random.default_rng(seed)
 
@@ -34,7 +34,9 @@ def random_problem(seed, *, cells=None, comm=MPI.COMM_WORLD):
         return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
     cells = cells or ([int(rng.integers(12, 22))] * 2 if seed // 2 % 3 == 2 else [int(rng.integers(30, 100))])
-    U = fc.SpaceTime(built_in([[0, 1]] * len(cells), cells, comm=comm), T=1, steps=int(rng.integers(8, 20)))
+    U = fc.SpaceTime(
+        built_in([[0, 1]] * len(cells), cells, comm=comm), T=1, steps=steps or int(rng.integers(8, 20))
+    )
     bumps = [(rng.random((len(cells), 1)), between(0.07, 0.3), *rng.normal(size=3)) for _ in range(4)]
 
     def target(t, x):

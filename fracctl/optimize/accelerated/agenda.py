@@ -8,10 +8,14 @@ from fracctl.optimize.accelerated.moves import MOVES
 MELT = "melt"
 _ORDER = (*MOVES, MELT)
 
+# Shares of the costs: a gain that counts as a win, and one that earns the move another turn at once.
+WIN = 1e-6
+_CLEAR_WIN = 1e-3
+
 
 @dataclass
 class Agenda:
-    """The moves take turns. One that wins goes again; one that loses changes fewer nodes next time.
+    """The moves take turns. One that wins clearly goes again; one that loses changes fewer nodes next time.
 
     Attributes:
         move: That of the present trial; empty before the first.
@@ -28,15 +32,15 @@ class Agenda:
         """Go on to the move's next level."""
         self.levels[move] = self.level(move) + 1
 
-    def conclude(self, won: bool) -> tuple[str, ...]:
-        """Note how the present trial ended, and give the moves in the order in which to ask them."""
+    def conclude(self, gain: float) -> tuple[str, ...]:
+        """Note the present trial's relative gain, and give the moves in the order in which to ask them."""
         if not self.move:
             return _ORDER
-        again = won and self.move != MELT
-        if won:  # what failed at the old point may work at the new one
+        if gain > WIN:  # what failed at the old point may work at the new one
             for move in self.levels.keys() - {self.move, MELT}:
                 self.levels[move] = max(self.levels[move] - 1, 0)
-        if not again:
+        if gain <= WIN or self.move == MELT:
             self.lower(self.move)
+        again = gain > _CLEAR_WIN and self.move != MELT
         first = _ORDER.index(self.move) + (not again)
         return _ORDER[first:] + _ORDER[:first]

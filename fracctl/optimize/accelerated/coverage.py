@@ -101,7 +101,7 @@ class Coverage:
 
     def _check_again(self, land: Landscape, search: Search) -> Search:
         """The support may yet grow while the descent for γ = 0 is finished."""
-        self.high = math.inf
+        self.high, self.fitting = math.inf, land.zero()
         return Search.begin(land, 0.0, search.best, budget=0, polish=True)
 
     def _fitted(self, land: Landscape) -> float:
@@ -118,8 +118,11 @@ class Coverage:
         return self.high < (1 + resolution) * self.low or self.rounds >= _MAX_ROUNDS
 
     def _next_gamma(self, land: Landscape, point: Point) -> float:
+        if self.high == math.inf and self.low == 0:
+            natural = break_even(land, point) / 2
+            return float(np.clip(land.problem.gamma or natural, natural / 1000, 10 * natural))
         if self.high == math.inf:
-            return 4 * self.low or land.problem.gamma or break_even(land, point) / 2
+            return 4 * self.low
         if self.low == 0:
             return self.high / 4
         share = (self.low_coverage - _limit(land)) / (self.low_coverage - self.high_coverage)

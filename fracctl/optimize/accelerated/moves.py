@@ -6,6 +6,7 @@ nothing left. So the number of trials grows with the logarithm of the nodes at m
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -53,14 +54,23 @@ def shift(survey: Survey, level: int) -> Floats | None:
     """Move pieces: each trades the worst nodes of its rim for the best ones beside it."""
     U, worth = survey.land.U, survey.worth
     labels = largest_nearby(U, survey.pieces.labels).astype(int)
-    gains, gain_places = _places(survey, survey.frontier, labels, worth)
-    losses, loss_places = _places(survey, survey.rim, labels, -worth)
-    places, in_gains, in_losses = np.intersect1d(gains[0], losses[0], return_indices=True)
-    scores = gains[1][in_gains] + losses[1][in_losses]
-    promising = scores > np.median(scores) - 1e-12 if len(scores) else scores > 0
-    chosen = places[promising][_take(scores[promising], level)]
-    w = _with(survey, np.isin(gain_places, chosen), survey.beside)
-    return None if w is None else np.where(np.isin(loss_places, chosen), 0.0, w)
+    gained, lost = _rank(survey, survey.frontier, labels, worth), _rank(survey, survey.rim, labels, -worth)
+    trades, in_gained, in_lost = np.intersect1d(gained.places, lost.places, return_indices=True)
+    scores = gained.scores[in_gained] + lost.scores[in_lost]
+    better_half = np.argsort(-scores)[: (len(scores) + 1) // 2]
+    chosen = trades[better_half[_take(scores[better_half], level)]]
+    w = _with(survey, np.isin(gained.ours, chosen), survey.beside)
+    return None if w is None else np.where(np.isin(lost.ours, chosen), 0.0, w)
+
+
+def hop(survey: Survey, level: int) -> Floats | None:
+    """Let a few nodes hand their work to a neighbour, which moves narrow pieces and gaps."""
+    U, weakness = survey.land.U, np.where(survey.on, -survey.worth, -np.inf)
+    weakest = largest_nearby(U, weakness)
+    takers = _best(survey, survey.frontier, survey.worth + weakest, level + 1)
+    givers = survey.on & (weakness == largest_nearby(U, np.where(takers, weakest, -np.inf)))
+    w = _with(survey, takers, survey.beside)
+    return None if w is None else np.where(givers, 0.0, w)
 
 
 def drop(survey: Survey, level: int) -> Floats | None:
@@ -92,7 +102,7 @@ def cut(survey: Survey, level: int) -> Floats | None:
 
 
 MOVES: dict[str, Move] = {
-    move.__name__: move for move in (add, remove, thin, drop, shrink, grow, shift, seed, cut)
+    move.__name__: move for move in (add, remove, thin, drop, shrink, grow, shift, seed, cut, hop)
 }
 
 
@@ -113,10 +123,16 @@ def _best(survey: Survey, candidates: Mask, scores: Floats, level: int | None) -
     return candidates & (scores >= chosen.min(initial=np.inf)) & (scores <= chosen.max(initial=-np.inf))
 
 
-def _places(
-    survey: Survey, nodes: Mask, labels: Indices, scores: Floats
-) -> tuple[tuple[Indices, Floats], Indices]:
-    """Number the nodes by their piece and their rank in it: all ranks' places and scores, and our places."""
+class _Ranking(NamedTuple):
+    """Places and scores of the nodes of all ranks, and the place of each of our nodes (or −1)."""
+
+    places: Indices
+    scores: Floats
+    ours: Indices
+
+
+def _rank(survey: Survey, nodes: Mask, labels: Indices, scores: Floats) -> _Ranking:
+    """Give each node a place that stands for its piece and its rank in that piece."""
     comm = survey.land.comm
     parts = comm.allgather((labels[nodes], scores[nodes]))
     all_labels, all_scores = (np.concatenate(column) for column in zip(*parts, strict=True))
@@ -126,7 +142,7 @@ def _places(
     places[order] = rank * survey.pieces.total + all_labels[order]
     ours = np.full(len(nodes), -1)
     ours[nodes] = places[sum(len(part[0]) for part in parts[: comm.rank]) :][: nodes.sum()]
-    return (places, all_scores), ours
+    return _Ranking(places, all_scores, ours)
 
 
 def _with(survey: Survey, nodes: Mask, heights: Floats) -> Floats | None:

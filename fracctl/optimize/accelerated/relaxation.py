@@ -47,8 +47,9 @@ def smallest_value(land: Landscape, model: Curvature, gamma: float) -> float:
 
 def narrower(land: Landscape, model: Curvature, gamma: float, width: float, w: Floats) -> float:
     """The next width: half of this one, or 0 once the relaxation no longer tells."""
-    least = max(smallest_value(land, model, gamma), _NARROWEST * land.amplitude(w))
-    return width / 2 if width > 1.2 * least and least > 0 else 0.0
+    amplitude = land.amplitude(w)
+    least = max(smallest_value(land, model, gamma), _NARROWEST * amplitude)
+    return width / 2 if amplitude and width > 1.2 * least else 0.0
 
 
 def _weights(land: Landscape) -> Floats:

@@ -8,7 +8,7 @@ from typing import Self
 from fracctl.arrays import Floats
 from fracctl.errors import ConvergenceError
 from fracctl.optimize.accelerated import relaxation
-from fracctl.optimize.accelerated.agenda import MELT, Agenda
+from fracctl.optimize.accelerated.agenda import MELT, WIN, Agenda
 from fracctl.optimize.accelerated.curvature import Curvature
 from fracctl.optimize.accelerated.descent import Descent
 from fracctl.optimize.accelerated.landscape import Landscape, Point
@@ -21,10 +21,9 @@ logger = logging.getLogger(__name__)
 
 _SCOUTING_STEPS = 4
 _LONGEST_TRIAL = 40
-# Shares of the costs. A gain below the first is a tie; a trial wins by the second; and a descent has
-# settled at a pace between the last two, the lower the closer it is to the point that it has to beat.
+# Shares of the costs. A gain below the first is a tie. A descent has settled at a pace between the other
+# two: the lower, the closer it is to the point that it has to beat.
 _TIE = 1e-10
-_WIN = 1e-6
 _AT_REST, _SETTLED = 1e-7, 1e-4
 # A trial is given up when it would need this many steps at its present pace to draw level.
 _HOPE = 8
@@ -118,10 +117,10 @@ class Search:
 
     def _next_trial(self, land: Landscape, model: Curvature) -> None:
         agenda, objective = self.agenda, self.best.objective(self.gamma)
-        won = objective < self.bar - _WIN * self.best.scale(self.gamma)
+        gain = (self.bar - objective) / (self.best.scale(self.gamma) or 1.0)
         logger.debug("after %s %d: %.10g", agenda.move or "the start", agenda.level(agenda.move), objective)
         self.bar = objective
-        for move in agenda.conclude(won) if self.budget > 0 else ():
+        for move in agenda.conclude(gain) if self.budget > 0 else ():
             if descent := self._open(land, model, move):
                 agenda.move, self.descent = move, descent
                 return
@@ -154,7 +153,7 @@ class Search:
         self.best = point = self.descent.point
         objective, scale = point.objective(self.gamma), point.scale(self.gamma)
         self.idle += 1
-        if objective < self.bar - _WIN * scale:
+        if objective < self.bar - WIN * scale:
             self.bar, self.idle = objective, 0
         # The relative gain is about the square of the residual, and far cheaper to know.
         if moved and self.descent.fall > 1e4 * tolerance**2 * scale:
