@@ -21,17 +21,26 @@ CACHE_FOLDER = _cache_folder()
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}}
 
 
-def kernel(function: Callable[..., Any]) -> Any:
-    """Compile a function that Python calls, and cache it if there is anywhere to write."""
+def _cached(function: Callable[..., Any], **options: Any) -> Any:
     previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(CACHE_FOLDER)
     try:
-        return numba.njit(function, cache=True, **_OPTIONS)
-    except RuntimeError:
-        return numba.njit(function, **_OPTIONS)
+        return numba.njit(function, cache=True, **_OPTIONS, **options)
+    except RuntimeError:  # there is nowhere to write
+        return numba.njit(function, **_OPTIONS, **options)
     finally:
         numba.config.CACHE_DIR = previous
 
 
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile a function that Python calls. It cannot allocate: counting references would triple its time."""
+    return _cached(function, _nrt=False)
+
+
+def allocating_kernel(function: Callable[..., Any]) -> Any:
+    """Compile a function that Python calls and that makes arrays."""
+    return _cached(function)
+
+
 def inline(function: Callable[..., Any]) -> Any:
-    """Compile a function that kernels call. It cannot allocate, and so need not count references."""
+    """Compile a function that kernels call."""
     return numba.njit(function, forceinline=True, _nrt=False, no_cpython_wrapper=True, **_OPTIONS)

@@ -4,9 +4,11 @@ import numpy as np
 from dolfinx.fem import FunctionSpace
 from petsc4py import PETSc
 
-from fracctl.arrays import Floats
+from fracctl.arrays import Floats, Indices
+from fracctl.fractional.clusters.partition import Panel, Partition, octants
+from fracctl.fractional.compiler import allocating_kernel
 from fracctl.fractional.entries import Entries
-from fracctl.fractional.tiles import compact_order
+from fracctl.parallel import lasting
 
 
 def dense_bytes(V: FunctionSpace) -> float:
@@ -17,20 +19,81 @@ def dense_bytes(V: FunctionSpace) -> float:
 def dense_matrix(V: FunctionSpace, columns: Floats) -> PETSc.Mat:
     """Wrap this rank's rows, given as a C array (all nodes, owned nodes), without copying them."""
     sizes = columns.shape[::-1]
-    matrix = PETSc.Mat().createDense((sizes, sizes), array=columns.reshape(-1), comm=V.mesh.comm)
+    matrix = PETSc.Mat().createDense((sizes, sizes), array=columns.reshape(-1), comm=lasting(V.mesh.comm))
     matrix.assemble()
     return matrix
 
 
-def dense_columns(entries: Entries) -> Floats:
+def dense_columns(partition: Partition, panels: list[Panel], entries: Entries) -> Floats:
     """This rank's rows of the integral or regional matrix, in the layout that `dense_matrix` takes."""
-    mesh = entries.mesh
-    owned = mesh.owned
+    mesh, nodes, rows = partition.mesh, partition.tree.order, partition.rows
     # NumPy asks for huge pages, which makes the first write several times faster than PETSc's own allocation.
-    columns = np.empty((mesh.size, len(owned)))
-    order = compact_order(mesh.points[owned])
-    entries.fill(columns.reshape(-1), owned[order], order, np.arange(mesh.size), mesh.dofs * len(owned))
-    columns[mesh.dofs[owned], np.arange(len(owned))] = entries.row_sums[owned] - np.ones(mesh.size) @ columns
-    columns[mesh.dofs[entries.fixed]] = 0
-    columns[:, entries.fixed[owned]] = 0
-    return columns
+    matrix = np.empty((mesh.size, len(rows)))
+    for span, columns in panels:
+        entries.fill(
+            matrix.reshape(-1),
+            np.arange(span.start, span.stop),
+            rows[span],
+            columns * len(rows),
+            nodes[columns],
+        )
+    _write_blocks(matrix, partition)
+
+    sums = np.zeros(len(rows))
+    kept = (~entries.fixed).astype(np.float64)
+    _reorder(
+        matrix,
+        mesh.dofs[nodes],
+        np.argsort(mesh.dofs[rows]).astype(np.uint32),
+        kept[nodes],
+        kept[mesh.owned],
+        sums,
+    )
+    diagonal = kept[mesh.owned] * (entries.row_sums[mesh.owned] - sums)
+    matrix[mesh.dofs[mesh.owned], np.arange(len(rows))] = diagonal
+    return matrix
+
+
+def _write_blocks(matrix: Floats, partition: Partition) -> None:
+    """From the finest level up, so that each node's basis can be handed on to its box's parent."""
+    levels = partition.tree.levels[2:]
+    if not any(len(level.partners) for level in levels):
+        return
+    bases = partition.bases(np.arange(partition.mesh.size))
+    mine = partition.mesh.owners[partition.tree.order] == partition.mesh.comm.rank
+    for level in reversed(levels):
+        starts, _, stops = partition.rows_of(level)
+        row_bases = bases[mine]
+        for targets, sources, left, right, factor in partition.blocks(level):
+            left = factor * left
+            for target, source in zip(targets, sources, strict=True):
+                rows, columns = (
+                    slice(starts[target], stops[target]),
+                    slice(level.starts[source], level.stops[source]),
+                )
+                np.matmul(bases[columns] @ right, (row_bases[rows] @ left).T, out=matrix[columns, rows])
+        for start, stop, octant in zip(level.starts, level.stops, octants(level), strict=True):
+            bases[start:stop] = bases[start:stop] @ partition.couplings.transfers[octant].T
+
+
+@allocating_kernel
+def _reorder(
+    matrix: Floats, places: Indices, rows: Indices, column_kept: Floats, row_kept: Floats, sums: Floats
+) -> None:
+    """In one pass and in place: move column j to places[j], take its entries in the order `rows`, sum the rows,
+    and zero what is not kept."""
+    done = np.zeros(len(matrix), dtype=np.bool_)
+    carried, displaced = np.empty(len(rows)), np.empty(len(rows))
+    for j in range(len(matrix)):
+        if not done[j]:
+            for i in range(len(rows)):
+                carried[i] = matrix[j, i]
+        while not done[j]:
+            done[j] = True
+            column, keep = matrix[places[j]], column_kept[j]
+            for i in range(len(rows)):
+                value = carried[rows[i]]
+                displaced[i] = column[i]
+                sums[i] += value
+                column[i] = keep * row_kept[i] * value
+            carried, displaced, j = displaced, carried, places[j]

@@ -3,12 +3,13 @@
 import numpy as np
 
 from fracctl.arrays import Floats, Indices
-from fracctl.fractional.accuracy import accuracy_for
+from fracctl.fractional.accuracy import Accuracy
 from fracctl.fractional.compiler import kernel
 from fracctl.fractional.far.expansion import Expansion
 from fracctl.fractional.near.field import near_field
 from fracctl.fractional.near.partners import Csr, csr_arrays
 from fracctl.fractional.potentials import Potentials
+from fracctl.fractional.tiles import compact_order
 from fracctl.fractional.triangulation import Triangulation
 
 
@@ -18,23 +19,25 @@ class Entries:
     That makes the error a graph Laplacian, which cannot hurt smooth functions more than rough ones.
     """
 
-    def __init__(self, mesh: Triangulation, s: float, *, kind: str, boundary: str, rtol: float) -> None:
+    def __init__(
+        self, mesh: Triangulation, s: float, accuracy: Accuracy, *, kind: str, boundary: str
+    ) -> None:
         potentials = Potentials(mesh.dim, s)
-        accuracy = accuracy_for(mesh.dim, s, rtol, kind)
         scale = mesh.unit ** (mesh.dim - 2 * s)
-        self.mesh = mesh
-        self.exponent = potentials.kernel_exponent
-        self.factor = -scale * potentials.constant
-        self.far = Expansion(mesh, self.exponent, self.factor, accuracy.limits)
+        self.far = Expansion(
+            mesh, potentials.kernel_exponent, potentials.entry_factor(mesh.unit), accuracy.limits
+        )
         near = near_field(mesh, self.far.table, potentials, accuracy, kind=kind, boundary=boundary)
         self.row_sums, self.fixed = scale * near.row_sums, near.fixed
         near.entries.data *= scale
         self._near = csr_arrays(near.entries)
+        self._points = mesh.points
         self._places = np.full(mesh.size, -1)
 
-    def fill(self, out: Floats, rows: Indices, row_at: Indices, columns: Indices, column_at: Indices) -> None:
-        """Write the entry of rows[i] and columns[j] to out[row_at[i] + column_at[j]]."""
-        self.far.fill(out, rows, row_at, columns, column_at)
+    def fill(self, out: Floats, row_at: Indices, rows: Indices, column_at: Indices, columns: Indices) -> None:
+        """Write the entry of the nodes rows[i] and columns[j] to out[row_at[i] + column_at[j]]."""
+        order = compact_order(self._points[rows])
+        self.far.fill(out, row_at[order], rows[order], column_at, columns)
         self._places[columns] = column_at
         _add_sparse(out, self._near, rows, row_at, self._places)
         self._places[columns] = -1

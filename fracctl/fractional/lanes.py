@@ -4,18 +4,30 @@ Kernels written with it read like scalar formulas and do not depend on what an a
 them. LLVM splits the vector into whatever registers the processor has.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
+from fracctl.arrays import Floats
+
 WIDTH = 16
 DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
 FUSED = ("contract",)
+
+
+def zero_lanes(*shape: int) -> Floats:
+    """Zeros of shape (*shape, WIDTH) that start on a cache line, which halves the cost of a load."""
+    size = WIDTH * math.prod(shape)
+    buffer = np.zeros(size + 7)
+    start = -buffer.ctypes.data // 8 % 8
+    return buffer[start : start + size].reshape(*shape, WIDTH)
 
 
 class Lanes(types.Type):
@@ -133,3 +145,16 @@ def store(_context: Any, array: Any, index: Any, value: Any) -> Any:
         builder.store(values[2], _addressed(context, builder, signature, values), align=8)
 
     return types.none(array, index, lanes), generate
+
+
+@intrinsic
+def lane_sum(_context: Any, x: Any) -> Any:
+    """The sum of the lanes."""
+
+    def emit(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
+        for step in range(WIDTH.bit_length() - 2, -1, -1):
+            partners = ir.VectorType(ir.IntType(32), WIDTH)([lane ^ (1 << step) for lane in range(WIDTH)])
+            x = builder.fadd(x, builder.shuffle_vector(x, x, partners))
+        return builder.extract_element(x, ir.IntType(32)(0))
+
+    return types.float64(x), lanewise(emit, x)[1]

@@ -1,14 +1,22 @@
 """The fractional Laplacian of a P1 space as a PETSc matrix."""
 
+import logging
+from contextlib import suppress
+from functools import cache
+
+from mpi4py import MPI
+
+import dolfinx
 from dolfinx.fem import FunctionSpace
 from petsc4py import PETSc
 
 from fracctl.domain.p1 import check_p1
-from fracctl.fractional.dense import dense_bytes, dense_columns, dense_matrix
-from fracctl.fractional.entries import Entries
+from fracctl.fractional.compiler import CACHE_FOLDER
+from fracctl.fractional.formats import assemble_singular, assemble_spectral
 from fracctl.fractional.options import check_format, check_rtol, resolve_boundary
-from fracctl.fractional.triangulation import gather_triangulation
-from fracctl.parallel import lasting, require_memory
+from fracctl.parallel import lasting, on_root
+
+logger = logging.getLogger(__name__)
 
 
 def fractional_laplacian(
@@ -20,17 +28,36 @@ def fractional_laplacian(
     format: str = "dense",
     rtol: float = 1e-6,
 ) -> PETSc.Mat:
-    """Assemble the fractional term of the norm of W, on the layout of the scalar P1 space `V`. Collective."""
+    """The matrix A for which vᵀAv is the fractional term of ‖v‖²_W, without its L² part. Collective.
+
+    Args:
+        V: The scalar P1 space of a flat mesh of intervals, triangles or tetrahedra. A has its layout.
+        s: The order, between 0 and 1.
+        kind: "integral" (of the extension by zero), "regional" (over the domain alone) or "spectral".
+        boundary: "zero" makes the rows and columns of boundary nodes zero, and "free" keeps them. The default
+            is "free" for the regional kind and "zero" for the others.
+        format: "dense", "hierarchical" (integral and regional), "matrix-free" (spectral) or "auto".
+            `A.getAttr("format")` tells which was taken.
+        rtol: A bound on the relative error of vᵀAv for every v, on meshes of well-shaped cells.
+    """
     boundary = resolve_boundary(kind, boundary, s)
-    check_format(kind, format)
-    check_rtol(rtol)
+    format, rtol = check_format(kind, format), check_rtol(rtol)
     check_p1(V)
-    if kind == "spectral" or format == "hierarchical":
-        raise NotImplementedError("only the dense integral and regional operators exist")
-    require_memory(
-        lasting(V.mesh.comm), dense_bytes(V), purpose="a dense matrix", advice="Use a coarser mesh."
-    )
-    entries = Entries(gather_triangulation(V), s, kind=kind, boundary=boundary, rtol=rtol)
-    matrix = dense_matrix(V, dense_columns(entries))
-    matrix.setAttr("format", "dense")
-    return matrix
+    if kind == "spectral":
+        return assemble_spectral(V, float(s), format=format, rtol=rtol)
+    on_root(lasting(V.mesh.comm), compile_kernels)
+    return assemble_singular(V, float(s), kind=kind, boundary=boundary, format=format, rtol=rtol)
+
+
+@cache
+def compile_kernels() -> None:
+    """Fill the cache, so that ranks that start together load the kernels and do not all compile them."""
+    marker = CACHE_FOLDER / "compiled"
+    if marker.exists():
+        return
+    logger.info("compiling the fractional Laplacian's kernels, which is done once and takes under a minute")
+    V = dolfinx.fem.functionspace(dolfinx.mesh.create_unit_square(MPI.COMM_SELF, 24, 24), ("Lagrange", 1))
+    for format in ("dense", "hierarchical"):
+        assemble_singular(V, 0.5, kind="integral", boundary="zero", format=format, rtol=1e-3).destroy()
+    with suppress(OSError):  # without a cache every rank compiles for itself
+        marker.touch()

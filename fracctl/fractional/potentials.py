@@ -30,6 +30,10 @@ class Potentials:
         """The c for which the energy is c/2 ∬ (v(x) − v(y))² |x − y|^(−d−2s)."""
         return self.s * 4**self.s * gamma(self.s + self.dim / 2) / (pi ** (self.dim / 2) * gamma(1 - self.s))
 
+    def entry_factor(self, unit: float) -> float:
+        """What turns ∬ φ_i φ_j |x − y|^(−d−2s), with lengths in multiples of `unit`, into an entry."""
+        return -self.constant * unit ** (self.dim - 2 * self.s)
+
     @property
     def kernel_exponent(self) -> float:
         return self.dim + 2 * self.s

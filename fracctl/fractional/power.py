@@ -1,6 +1,8 @@
 """Powers in all lanes at once, from exponent bits and two polynomials, to about 1e-14."""
 
 import math
+from fractions import Fraction
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -88,3 +90,24 @@ def power(x: Any, exponent: float, offset: float) -> Any:
     odd = b[1] + f2 * (b[3] + f2 * (b[5] + f2 * (b[7] + f2 * b[9])))
     scale = _two_to_lowest_bits(rounded)
     return (scale - offset) + (scale * f) * (even + f * odd)
+
+
+@cache
+def pade_coefficients(exponent: float) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    """N and D, lowest power first, of the [6/6] Padé approximant (1 + t)^exponent ≈ 1 + t N(t) / D(t)."""
+
+    def hypergeometric(shift: float, k: int) -> Fraction:
+        terms = (Fraction(6 - m, (12 - m) * (m + 1)) * (6 - m + Fraction(shift)) for m in range(k))
+        return math.prod(terms, start=Fraction(1))
+
+    # In fractions, since the difference is to stay accurate as the exponent vanishes.
+    below = [hypergeometric(-exponent, k) for k in range(7)]
+    return tuple(float(hypergeometric(exponent, k) - below[k]) for k in range(1, 7)), tuple(map(float, below))
+
+
+@inline
+def power_near_one(t: Any, coefficients: Any) -> Any:
+    """(1 + t)^exponent − 1 at half the cost of `power`, with an error of about ((√(1+t) − 1) / (√(1+t) + 1))^13."""
+    n, d = coefficients
+    above = n[0] + t * (n[1] + t * (n[2] + t * (n[3] + t * (n[4] + t * n[5]))))
+    return t * above / (1.0 + t * (d[1] + t * (d[2] + t * (d[3] + t * (d[4] + t * (d[5] + t * d[6]))))))

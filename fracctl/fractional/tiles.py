@@ -3,11 +3,11 @@
 import numpy as np
 
 from fracctl.arrays import Floats, Indices
-from fracctl.fractional.compiler import kernel
-from fracctl.fractional.lanes import WIDTH
+from fracctl.fractional.compiler import allocating_kernel
+from fracctl.fractional.lanes import WIDTH, zero_lanes
 
 
-@kernel
+@allocating_kernel
 def compact_order(points: Floats) -> Indices:
     """A permutation in which every run of WIDTH points is compact, by halving along the longest side."""
     order = np.arange(len(points))
@@ -42,4 +42,6 @@ def tiled(values: Indices) -> Indices:
 
 def in_lanes(table: Floats, tiles: Indices) -> Floats:
     """The rows of a table for tiles of nodes, as (tiles, columns, WIDTH)."""
-    return np.ascontiguousarray(table[tiles].transpose(0, 2, 1))
+    result = zero_lanes(len(tiles), table.shape[1])
+    result[...] = table[tiles].transpose(0, 2, 1)
+    return result

@@ -89,6 +89,13 @@ class Triangulation:
         """Row i lists the cells around node i."""
         return incidence(self.cells, self.size).T.tocsr()
 
+    def assemble(self, matrices: Floats, cells: Indices | slice = slice(None)) -> scipy.sparse.csr_array:
+        """The sum of a matrix for each of these cells."""
+        rows, columns = np.broadcast_arrays(self.cells[cells, :, None], self.cells[cells, None])
+        return scipy.sparse.csr_array(
+            (matrices.ravel(), (rows.ravel(), columns.ravel())), shape=(self.size,) * 2
+        )
+
     def is_mine(self, simplices: Indices) -> Mask:
         """Which of these simplices this rank works on."""
         return self.owners[simplices[:, 0]] == self.comm.rank

@@ -9,13 +9,15 @@ from fracctl.fractional.compiler import inline, kernel
 from fracctl.fractional.far.indices import MultiIndices, multi_indices
 from fracctl.fractional.far.moments import moments, stars_of
 from fracctl.fractional.far.supports import separation, support_table
-from fracctl.fractional.lanes import WIDTH, any_less, if_less, load, splat, store
+from fracctl.fractional.lanes import WIDTH, any_less, if_less, load, splat, store, zero_lanes
 from fracctl.fractional.power import power
 from fracctl.fractional.tiles import in_lanes, tiled
 from fracctl.fractional.triangulation import Triangulation
 
-# The moments of so many columns are held at a time.
-_COLUMN_BATCH = 32 * WIDTH
+# So many columns are expanded together, which shares the loads of the rows' moments and of the index tables.
+_TOGETHER = 4
+# The rows of a column's state: z / |z|², 1 / |z|², (width / |z|)², and the sum of the series.
+_INVERSE, _RATIO, _SUM = 3, 4, 5
 
 
 class Expansion:
@@ -32,99 +34,119 @@ class Expansion:
         self._indices = multi_indices(mesh.dim, len(limits) - 2)
         self._exponent = exponent
         self._factor = factor
+        self._work = (
+            zero_lanes(len(self._indices.lowered) + 1, _TOGETHER),
+            zero_lanes(_TOGETHER, _SUM + 1),
+            zero_lanes(),
+        )
+        self._work[0][0] = 1
+        self._reflection = (-1.0) ** self._indices.exponents.sum(axis=1, keepdims=True)
 
-    def fill(self, out: Floats, rows: Indices, row_at: Indices, columns: Indices, column_at: Indices) -> None:
-        """Write the entry of rows[i] and columns[j] to out[row_at[i] + column_at[j]].
+    def fill(self, out: Floats, row_at: Indices, rows: Indices, column_at: Indices, columns: Indices) -> None:
+        """Write the entry of the nodes rows[i] and columns[j] to out[row_at[i] + column_at[j]].
 
-        It is fastest if runs of WIDTH rows, and of WIDTH columns, are compact.
+        It is fastest if consecutive nodes are close together.
         """
-        if len(rows) == 0:
-            return
-        supports, row_moments = self._describe(rows)
-        row_moments *= self._factor
-        reflection = (-1.0) ** self._indices.exponents.sum(axis=1)
-        for start in range(0, len(columns), _COLUMN_BATCH):
-            batch = slice(start, start + _COLUMN_BATCH)
-            by_column = self._describe(columns[batch])[1].transpose(0, 2, 1).reshape(-1, len(reflection))
-            _fill(
-                out,
-                (supports, row_moments, tiled(row_at)),
-                (self.table[columns[batch]], np.ascontiguousarray(by_column * reflection), column_at[batch]),
-                self._indices,
-                self.limits,
-                self._exponent,
-            )
-
-    def _describe(self, nodes: Indices) -> tuple[Floats, Floats]:
-        tiles = tiled(nodes)
+        row_tiles, column_tiles = tiled(rows), tiled(columns)
+        tiles = np.concatenate([row_tiles, column_tiles])
         supports = in_lanes(self.table, tiles)
-        return supports, moments(self.stars, tiles, supports, self._indices)
+        values = moments(self.stars, tiles, supports, self._indices)
+        row_moments, column_moments = values[: len(row_tiles)], values[len(row_tiles) :]
+        row_moments *= self._factor
+        column_moments *= self._reflection
+        row_data, column_data = (
+            (supports, row_moments, row_at),
+            (self.table, column_tiles, column_moments, column_at),
+        )
+        _fill(out, row_data, column_data, self._indices, self.limits, self._exponent, self._work)
 
 
 @inline
-def _series(
-    ratio: Any,
-    slopes: Floats,
+def _add_degree(
+    degree: int,
     row: Floats,
-    column: Floats,
-    work: Floats,
+    columns: Floats,
+    first: int,
     indices: MultiIndices,
-    limits: Floats,
+    limit: float,
     exponent: float,
-) -> Any:
-    """Σ_α a_α α! Σ_{β+γ=α} m_i^β m_j^γ, where a_α are the Taylor coefficients of |z + δ|^−λ / |z|^−λ."""
-    lowered, splits = indices.lowered, indices.splits
-    count, dim = lowered.shape
-    total = column[0] * load(row, 0)
-    for k in range(dim):
-        store(work, dim - k, -exponent * load(slopes, k))
-    for degree in range(2, len(limits) - 1):
-        if not any_less(limits[degree], ratio):
-            break
-        first_weight = -(2 * degree - 2 + exponent) / degree
-        second_weight = -(degree - 2 + exponent) / degree * load(slopes, 3)
-        term = splat(0.0)
-        for alpha in range(indices.degree_starts[degree], indices.degree_starts[degree + 1]):
-            first = second = splat(0.0)
-            for k in range(dim):
-                lower = lowered[alpha, k]
-                if lower < count:
-                    first += load(slopes, k) * load(work, lower)
-                    second += load(work, lowered[lower, k])
-            coefficient = first_weight * first + second_weight * second
-            store(work, alpha, coefficient)
-            even = odd = splat(0.0)
-            at, stop = indices.split_starts[alpha], indices.split_starts[alpha + 1]
-            while at + 1 < stop:
-                even += column[splits[at, 0]] * load(row, splits[at, 1])
-                odd += column[splits[at + 1, 0]] * load(row, splits[at + 1, 1])
-                at += 2
-            if at < stop:
-                even += column[splits[at, 0]] * load(row, splits[at, 1])
-            term += indices.factorials[alpha] * coefficient * (even + odd)
-        # Each lane stops at its own degree, so that an entry does not depend on its tile.
-        total += if_less(limits[degree], ratio, term, 0.0)
-    return total
+    work: Any,
+) -> None:
+    """Add a_α α! Σ_{β+γ=α} m_j^β m_i^γ over |α| = degree; a_α are the Taylor coefficients of |z + δ|^−λ / |z|^−λ."""
+    coefficients, state, _ = work
+    once, twice = -(2 * degree - 2 + exponent) / degree, -(degree - 2 + exponent) / degree
+    lane = np.uint64(first)
+    for alpha in range(indices.degree_starts[degree], indices.degree_starts[degree + 1]):
+        m0 = m1 = m2 = m3 = splat(0.0)
+        for at in range(indices.split_starts[alpha], indices.split_starts[alpha + 1]):
+            column, moment = columns[indices.splits[at, 0], lane:], load(row, indices.splits[at, 1])
+            m0, m1 = m0 + column[0] * moment, m1 + column[1] * moment
+            m2, m3 = m2 + column[2] * moment, m3 + column[3] * moment
+        lowered, factorial = indices.lowered[alpha], indices.factorials[alpha]
+        _add_term(0, factorial * m0, alpha, lowered, once, twice, limit, coefficients, state)
+        _add_term(1, factorial * m1, alpha, lowered, once, twice, limit, coefficients, state)
+        _add_term(2, factorial * m2, alpha, lowered, once, twice, limit, coefficients, state)
+        _add_term(3, factorial * m3, alpha, lowered, once, twice, limit, coefficients, state)
+
+
+@inline
+def _add_term(
+    c: int,
+    moment: Any,
+    alpha: int,
+    lowered: Indices,
+    once: float,
+    twice: float,
+    limit: float,
+    coefficients: Floats,
+    state: Floats,
+) -> None:
+    first = load(state, (c, 0)) * load(coefficients, (lowered[0, 0], c))
+    second = load(coefficients, (lowered[1, 0], c))
+    for k in range(1, 3):
+        first += load(state, (c, k)) * load(coefficients, (lowered[0, k], c))
+        second += load(coefficients, (lowered[1, k], c))
+    coefficient = once * first + twice * load(state, (c, _INVERSE)) * second
+    store(coefficients, (alpha, c), coefficient)
+    # Each lane stops at its own degree, so that an entry does not depend on its neighbours in the tile.
+    total = load(state, (c, _SUM))
+    store(state, (c, _SUM), if_less(limit, load(state, (c, _RATIO)), total + coefficient * moment, total))
 
 
 @kernel
 def _fill(
-    out: Floats, rows: Any, columns: Any, indices: MultiIndices, limits: Floats, exponent: float
+    out: Floats, rows: Any, columns: Any, indices: MultiIndices, limits: Floats, exponent: float, work: Any
 ) -> None:
     supports, row_moments, row_at = rows
-    table, column_moments, column_at = columns
-    work, slopes, entries = np.zeros((len(indices.lowered) + 1, WIDTH)), np.empty((4, WIDTH)), np.empty(WIDTH)
-    work[0] = 1.0
-    for start in range(0, len(table), WIDTH):
-        for t in range(len(supports)):
-            row = row_moments[t]
-            for j in range(start, min(start + WIDTH, len(table))):
-                x, y, z, inverse, ratio = separation(supports, t, table, j, limits[-1])
-                store(slopes, 0, x * inverse)
-                store(slopes, 1, y * inverse)
-                store(slopes, 2, z * inverse)
-                store(slopes, 3, inverse)
-                series = _series(ratio, slopes, row, column_moments[j], work, indices, limits, exponent)
-                store(entries, 0, if_less(ratio, 0.0, 0.0, series * power(inverse, exponent / 2, 0.0)))
-                for lane in range(WIDTH):
-                    out[np.uint64(row_at[t, lane] + column_at[j])] = entries[lane]
+    table, column_tiles, column_moments, column_at = columns
+    _, state, entries = work
+    for t in range(len(row_moments)):
+        for j in range(0, len(column_at), _TOGETHER):
+            tile, first = divmod(j, WIDTH)
+            widest = splat(0.0)
+            for c in range(_TOGETHER):
+                x, y, z, inverse, ratio = separation(
+                    supports, t, table, column_tiles[tile, first + c], limits[-1]
+                )
+                leading = column_moments[tile, 0, first + c] * load(row_moments, (t, 0))
+                for k, value in enumerate((x * inverse, y * inverse, z * inverse, inverse, ratio, leading)):
+                    store(state, (c, k), value)
+                widest = if_less(widest, ratio, ratio, widest)
+            degree = 1
+            while any_less(limits[degree], widest):
+                _add_degree(
+                    degree,
+                    row_moments[t],
+                    column_moments[tile],
+                    first,
+                    indices,
+                    limits[degree],
+                    exponent,
+                    work,
+                )
+                degree += 1
+            for c in range(min(_TOGETHER, len(column_at) - j)):
+                entry = load(state, (c, _SUM)) * power(load(state, (c, _INVERSE)), exponent / 2, 0.0)
+                store(entries, 0, if_less(load(state, (c, _RATIO)), 0.0, 0.0, entry))
+                for lane in range(min(WIDTH, len(row_at) - t * WIDTH)):
+                    out[np.uint64(row_at[np.uint64(t * WIDTH + lane)] + column_at[j + c])] = entries[lane]

@@ -16,7 +16,7 @@ class MultiIndices(NamedTuple):
 
     exponents: Indices  # (count, dim)
     degree_starts: Indices  # those of degree n are degree_starts[n]:degree_starts[n + 1]
-    lowered: Indices  # (count, dim): α − e_k
+    lowered: Indices  # (count, 2, 3): α − e_k and α − 2e_k
     factorials: Floats
     split_starts: Indices  # the splits of α are split_starts[α]:split_starts[α + 1]
     splits: Indices  # (β, γ) with β + γ = α and neither of degree 1, since first moments vanish
@@ -27,10 +27,12 @@ def multi_indices(dim: int, order: int) -> MultiIndices:
     every = np.array(list(product(range(order + 1), repeat=dim)))
     exponents = every[np.argsort(every.sum(axis=1), kind="stable")][: comb(order + dim, dim)]
     degrees, count = exponents.sum(axis=1), len(exponents)
-    # The extra layer is what an exponent of −1 finds.
-    index = np.full((order + 2,) * dim, count)
+    # The extra layers are what negative exponents find.
+    index = np.full((order + 3,) * dim, count)
     index[*exponents.T] = np.arange(count)
-    lowered = np.stack([index[*(exponents - step).T] for step in np.eye(dim, dtype=int)], axis=1)
+    lowered = np.full((count, 2, 3), count, dtype=np.uint16)
+    for times, k in product((1, 2), range(dim)):
+        lowered[:, times - 1, k] = index[*(exponents - times * np.eye(dim, dtype=int)[k]).T]
 
     usable = degrees != 1
     first, second = np.nonzero((degrees[:, None] + degrees <= order) & usable[:, None] & usable)
@@ -38,9 +40,9 @@ def multi_indices(dim: int, order: int) -> MultiIndices:
     splits = np.stack([first, second], axis=1)[np.argsort(sums, kind="stable")]
     return MultiIndices(
         exponents,
-        np.searchsorted(degrees, np.arange(order + 2)),
-        np.ascontiguousarray(lowered),
+        np.searchsorted(degrees, np.arange(order + 2)).astype(np.uint32),
+        lowered,
         factorial(exponents).prod(axis=1),
-        np.concatenate([[0], np.cumsum(np.bincount(sums, minlength=count))]),
+        np.concatenate([[0], np.cumsum(np.bincount(sums, minlength=count))]).astype(np.uint32),
         splits.astype(np.uint16),
     )

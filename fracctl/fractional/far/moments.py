@@ -4,14 +4,14 @@ On a simplex, ∫ λ_a (t·x)^n / n! = |T| d! h_n(t·x_a, t·x_0, …, t·x_d) /
 homogeneous polynomial. Its generating function is a product of geometric series, one for each argument.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fracctl.arrays import Floats, Indices
 from fracctl.fractional.compiler import inline, kernel
 from fracctl.fractional.far.indices import MultiIndices
-from fracctl.fractional.lanes import WIDTH, load, splat, store
+from fracctl.fractional.lanes import WIDTH, load, splat, store, zero_lanes
 from fracctl.fractional.triangulation import Triangulation
 
 
@@ -52,28 +52,42 @@ def _load_cell(
     return found
 
 
-@kernel
 def moments(stars: Stars, tiles: Indices, centres: Floats, indices: MultiIndices) -> Floats:
     """The moments (tiles, multi-indices, WIDTH) about `centres`, which are (tiles, coordinates, WIDTH)."""
-    count, dim = indices.lowered.shape
-    result = np.zeros((len(tiles), count, WIDTH))
-    series = np.zeros((count + 1, WIDTH))
-    corners, measures = np.zeros((dim + 2, dim, WIDTH)), np.zeros(WIDTH)
+    count, dim = indices.exponents.shape
+    result = zero_lanes(len(tiles), count)
+    _moments(
+        stars,
+        tiles,
+        centres,
+        indices,
+        result,
+        (zero_lanes(count + 1), zero_lanes(dim + 2, dim), zero_lanes()),
+    )
+    return result
+
+
+@kernel
+def _moments(
+    stars: Stars, tiles: Indices, centres: Floats, indices: MultiIndices, result: Floats, work: Any
+) -> None:
+    count, dim = indices.exponents.shape
+    series, corners, measures = work
     for t in range(len(tiles)):
         number = 0
         while _load_cell(stars, tiles[t], centres[t], number, corners, measures):
             number += 1
-            series[:] = 0.0
+            for alpha in range(count):
+                store(series, alpha, splat(0.0))
             store(series, 0, load(measures, 0))
             for corner in range(dim + 2):
                 for alpha in range(1, count):
                     total = load(series, alpha)
                     for k in range(dim):
-                        total += load(corners, (corner, k)) * load(series, indices.lowered[alpha, k])
+                        total += load(corners, (corner, k)) * load(series, indices.lowered[alpha, 0, k])
                     store(series, alpha, total)
             factor = splat(1.0)
             for degree in range(len(indices.degree_starts) - 1):
                 factor = factor / (degree + dim + 1)
                 for alpha in range(indices.degree_starts[degree], indices.degree_starts[degree + 1]):
                     store(result, (t, alpha), load(result, (t, alpha)) + factor * load(series, alpha))
-    return result

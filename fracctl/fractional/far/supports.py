@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse
 
 from fracctl.arrays import Floats, Indices
-from fracctl.fractional.compiler import inline, kernel
+from fracctl.fractional.compiler import allocating_kernel, inline
 from fracctl.fractional.far.moments import Stars
 from fracctl.fractional.lanes import WIDTH, any_less, if_less, load, store
 from fracctl.fractional.tiles import in_lanes, tiled
@@ -20,7 +20,7 @@ _CLEARANCE = 1.0371
 _ACROSS = 0.4
 
 
-@kernel
+@allocating_kernel
 def _centres_and_tails(stars: Stars) -> tuple[Floats, Floats]:
     """Centres of mass and radii, and the mean of δδᵀ|δ|⁸ over the corners of the cells around each node."""
     count, corners = len(stars.points), stars.cells.shape[1]
@@ -84,7 +84,7 @@ def reach(radius: float, widest: float, other_radius: float, other_widest: float
     return max(_CLEARANCE * (radius + other_radius), np.sqrt((widest**2 + other_widest**2) / limit))
 
 
-@kernel
+@allocating_kernel
 def _near_columns(table: Floats, tiles: Floats, boxes: Floats, wanted: Indices, limit: float) -> Any:
     counts = np.zeros(len(table) + 1, dtype=np.int64)
     columns = np.empty(64 * len(wanted) + 2 * len(table) + WIDTH, dtype=np.int32)

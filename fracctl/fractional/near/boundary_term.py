@@ -12,13 +12,24 @@ from scipy.special import rgamma
 
 from fracctl.arrays import Floats, Indices
 from fracctl.fractional.compiler import inline, kernel
-from fracctl.fractional.lanes import WIDTH, load, splat, store
+from fracctl.fractional.lanes import WIDTH, load, splat, store, zero_lanes
 from fracctl.fractional.near.facets import Facets
 from fracctl.fractional.near.partners import Csr, add_to_row, csr_arrays
-from fracctl.fractional.near.pieces import SOFTENING, WEIGHT, Packs, Simplices, packed_pieces, place_points
-from fracctl.fractional.near.rules import Rules, rule_choices, rules
+from fracctl.fractional.near.pieces import Pieces, pieces_of
+from fracctl.fractional.near.points import (
+    POINT_ROWS,
+    is_distant,
+    load_scales,
+    pair_in,
+    place_points,
+    relative_square,
+    relative_squares,
+    squared_distance,
+)
+from fracctl.fractional.near.rules import MOST_POINTS, Rules, rule_choices, rules
+from fracctl.fractional.near.simplices import Simplices
 from fracctl.fractional.potentials import Potentials
-from fracctl.fractional.power import power
+from fracctl.fractional.power import pade_coefficients, power, power_near_one
 
 # A pair's means, in the barycentric coordinates λ of T and μ of F: λ_a λ_b z p, λ_a μ_b z p, and μ_b g.
 _OWN, _MIXED, _SMOOTH, _MEANS = 0, 16, 28, 31
@@ -52,6 +63,12 @@ class BoundaryTerm:
         self.exterior = np.zeros((len(mesh.cells), mesh.dim + 1, mesh.dim + 1))
         self._half = csr_arrays(half)
         self._potentials = potentials
+        self._radial = _radial_integrals(potentials)
+        self._rows = np.zeros((mesh.dim + 1, mesh.size)), np.empty(4, dtype=np.int64), np.empty(7)
+        self._work = tuple(
+            zero_lanes(*shape)
+            for shape in [(3, MOST_POINTS, POINT_ROWS), (_FUNCTIONS, 4), (3,), (_MEANS,), (4,)]
+        )
         self._geometry = _Geometry(
             cells,
             mesh.cells,
@@ -68,11 +85,11 @@ class BoundaryTerm:
         geometry, b, offset = self._geometry, self._potentials.first_exponent, self._potentials.first_offset
         means, shared = np.zeros((len(pairs), _MEANS)), np.empty(len(pairs), dtype=np.int8)
         choices = rule_choices(1, 1.0, 0.0)
-        for packs in packed_pieces(geometry.cells, geometry.facets, pairs, (choices, choices), shared):
-            _integrate(packs, rules(), geometry, pairs, b, offset, means)
-        _scatter(
-            self._half, self.exterior, geometry, pairs, means, shared, _radial_integrals(self._potentials)
-        )
+        for pieces in pieces_of(geometry.cells, geometry.facets, pairs, choices, shared):
+            _integrate(
+                pieces, rules(), geometry, pairs, b, offset, pade_coefficients(b / 2), means, self._work
+            )
+        _scatter(self._half, self.exterior, geometry, pairs, means, shared, self._radial, self._rows)
 
 
 def _radial_integrals(potentials: Potentials) -> Floats:
@@ -95,11 +112,11 @@ def _radial_integrals(potentials: Potentials) -> Floats:
 
 @inline
 def _load_functions(
-    packs: Packs, pack: int, geometry: _Geometry, pairs: Indices, functions: Floats, origin: Floats
+    pieces: Pieces, pack: int, geometry: _Geometry, pairs: Indices, functions: Floats, origin: Floats
 ) -> None:
     dim = geometry.facet_nodes.shape[1]
-    for lane in range(packs.sizes[pack]):
-        cell, facet = pairs[packs.pairs[pack, lane], 0], pairs[packs.pairs[pack, lane], 1]
+    for lane in range(pieces.packs[pack, 1]):
+        cell, facet = pairs[pair_in(pieces, pack, lane), 0], pairs[pair_in(pieces, pack, lane), 1]
         area = 0.0
         for k in range(3):
             area += geometry.facet_areas[facet, k] ** 2
@@ -132,50 +149,59 @@ def _add(sums: Floats, at: int, value: Any) -> None:
 
 @kernel
 def _integrate(
-    packs: Packs, table: Rules, geometry: _Geometry, pairs: Indices, b: float, offset: float, means: Floats
+    pieces: Pieces,
+    table: Rules,
+    geometry: _Geometry,
+    pairs: Indices,
+    b: float,
+    offset: float,
+    pade: Any,
+    means: Floats,
+    work: Any,
 ) -> None:
-    dim, most = geometry.facet_nodes.shape[1], np.max(np.diff(table.starts))
-    x, y, mu = np.empty((most, 3, WIDTH)), np.empty((most, 3, WIDTH)), np.zeros((most, 3, WIDTH))
-    functions, origin, sums = (
-        np.zeros((_FUNCTIONS, 4, WIDTH)),
-        np.zeros((3, WIDTH)),
-        np.empty((_MEANS, WIDTH)),
-    )
-    barycentric = np.empty((4, WIDTH))
-    for pack in range(len(packs.sizes)):
-        _load_functions(packs, pack, geometry, pairs, functions, origin)
-        start_x, size_x = place_points(packs, pack, 0, table, x)
-        start_y, size_y = place_points(packs, pack, 1, table, y)
-        for n in range(size_y):
+    points, functions, origin, sums, spare = work
+    dim, x, y, mu = geometry.facet_nodes.shape[1], points[0], points[1], points[2]
+    for pack in range(len(pieces.packs)):
+        _load_functions(pieces, pack, geometry, pairs, functions, origin)
+        weights_x = table.weights[place_points(pieces.first, pieces, pack, 0, table, x)]
+        weights_y = table.weights[place_points(pieces.second, pieces, pack, 1, table, y)]
+        weights, softening = load_scales(pieces, pack, spare)
+        for n in range(len(weights_y)):
             for a in range(dim):
-                store(mu, (n, a), table.weights[start_y + n] * _affine(functions, _MU + a, origin, y, n))
-        sums[:] = 0.0
-        for m in range(size_x):
+                store(mu, (n, a), weights_y[n] * _affine(functions, _MU + a, origin, y, n))
+        for at in range(_MEANS):
+            store(sums, at, splat(0.0))
+        distant = is_distant(pieces, pack, table, softening)
+        typical = relative_squares(x, y, weights_x, weights_y)
+        typical_excess = power(typical, b / 2, offset)
+        for m in range(len(weights_x)):
             g0 = g1 = g2 = p0 = p1 = p2 = splat(0.0)
-            for n in range(size_y):
-                square = load(packs.values, (pack, SOFTENING))
-                for k in range(3):
-                    difference = load(x, (m, k)) - load(y, (n, k))
-                    square += difference * difference
-                g = power(square, b / 2, offset)
+            for n in range(len(weights_y)):
+                if distant:
+                    t = relative_square(x, m, y, n)
+                    square = typical + typical * t
+                    g = typical_excess + (typical_excess + offset) * power_near_one(t, pade)
+                else:
+                    square = softening + squared_distance(x, m, y, n)
+                    g = power(square, b / 2, offset)
                 p = (g + offset) / square
                 g0, g1, g2 = g0 + g * load(mu, (n, 0)), g1 + g * load(mu, (n, 1)), g2 + g * load(mu, (n, 2))
                 p0, p1, p2 = p0 + p * load(mu, (n, 0)), p1 + p * load(mu, (n, 1)), p2 + p * load(mu, (n, 2))
-            weight = table.weights[start_x + m] * load(packs.values, (pack, WEIGHT))
+            weight = weights_x[m] * weights
             for a, g in enumerate((g0, g1, g2)):
                 _add(sums, _SMOOTH + a, weight * g * (1 / b))
             weight *= _affine(functions, _HEIGHT, origin, x, m)
             for a in range(dim + 1):
-                store(barycentric, a, _affine(functions, _LAMBDA + a, origin, x, m))
+                store(spare, a, _affine(functions, _LAMBDA + a, origin, x, m))
             for a in range(dim + 1):
-                weighted = weight * load(barycentric, a)
+                weighted = weight * load(spare, a)
                 for c in range(dim + 1):
-                    _add(sums, _OWN + 4 * a + c, weighted * (p0 + p1 + p2) * load(barycentric, c))
+                    _add(sums, _OWN + 4 * a + c, weighted * (p0 + p1 + p2) * load(spare, c))
                 for c, p in enumerate((p0, p1, p2)):
                     _add(sums, _MIXED + 3 * a + c, weighted * p)
-        for lane in range(packs.sizes[pack]):
+        for lane in range(pieces.packs[pack, 1]):
             for at in range(_MEANS):
-                means[packs.pairs[pack, lane], at] += sums[at, lane]
+                means[pair_in(pieces, pack, lane), at] += sums[at, lane]
 
 
 @inline
@@ -217,10 +243,11 @@ def _scatter(
     means: Floats,
     shared: Indices,
     radial: Floats,
+    work: Any,
 ) -> None:
     dim = geometry.facet_nodes.shape[1]
     cell_nodes, facet_nodes = geometry.cell_nodes, geometry.facet_nodes
-    rows, twins, first = np.zeros((dim + 1, len(half[0]))), np.empty(4, dtype=np.int64), np.empty(7)
+    rows, twins, first = work
     start = 0
     for n in range(len(pairs)):
         cell, facet, mean = pairs[n, 0], pairs[n, 1], means[n]

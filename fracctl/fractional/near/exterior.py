@@ -9,16 +9,16 @@ from math import ceil, log, log10
 import numpy as np
 
 from fracctl.arrays import Floats, Indices, Mask
-from fracctl.fractional import chebyshev
-from fracctl.fractional.compiler import kernel
+from fracctl.fractional.compiler import allocating_kernel
 from fracctl.fractional.far.supports import CENTRE, RADIUS, WIDEST, reach
 from fracctl.fractional.lanes import WIDTH, load, splat, store
+from fracctl.fractional.near import chebyshev
 from fracctl.fractional.near.facets import Facets
 from fracctl.fractional.near.rules import rule_of_degree
 from fracctl.fractional.power import power
 from fracctl.fractional.tiles import in_lanes, tiled
 
-_LEAF_CELLS = 96
+_LEAF_CELLS = 160
 # A facet is far from a box at so many half-widths of the box, and so many radii of its cells and of the facet.
 _BOX_CLEARANCE, _SIMPLEX_CLEARANCE = 2.03, 4.03
 
@@ -85,7 +85,7 @@ def _bounds(points: Floats, supports: Floats, simplices: Indices) -> Floats:
     return np.stack([values.min(axis=0), values.max(axis=0)], axis=1)
 
 
-@kernel
+@allocating_kernel
 def _are_far(box: Floats, bounds: Floats, facets: Indices, half_width: float, limit: float) -> Mask:
     """Far enough for the rules here, and with no node that is near a node of the box."""
     far = np.empty(len(facets), dtype=np.bool_)
@@ -104,7 +104,7 @@ def _are_far(box: Floats, bounds: Floats, facets: Indices, half_width: float, li
     return far
 
 
-@kernel
+@allocating_kernel
 def _pull(targets: Floats, sources: Floats, exponent: float) -> Floats:
     values = np.empty((len(targets), WIDTH))
     for t in range(len(targets)):

@@ -6,13 +6,24 @@ import numpy as np
 import scipy.sparse
 
 from fracctl.arrays import Floats, Indices
-from fracctl.fractional.compiler import kernel
-from fracctl.fractional.lanes import WIDTH, load, splat, store
+from fracctl.fractional.compiler import inline, kernel
+from fracctl.fractional.lanes import WIDTH, load, splat, store, zero_lanes
 from fracctl.fractional.near.partners import Csr, add_to_row, csr_arrays, unordered_pairs
-from fracctl.fractional.near.pieces import SOFTENING, WEIGHT, Packs, Simplices, packed_pieces, place_points
-from fracctl.fractional.near.rules import Rules, rule_choices, rules
+from fracctl.fractional.near.pieces import Pieces, pieces_of
+from fracctl.fractional.near.points import (
+    POINT_ROWS,
+    is_distant,
+    load_scales,
+    pair_in,
+    place_points,
+    relative_square,
+    relative_squares,
+    squared_distance,
+)
+from fracctl.fractional.near.rules import MOST_POINTS, Rules, rule_choices, rules
+from fracctl.fractional.near.simplices import Simplices
 from fracctl.fractional.potentials import Potentials
-from fracctl.fractional.power import power
+from fracctl.fractional.power import pade_coefficients, power, power_near_one
 
 
 def add_facet_term(
@@ -23,10 +34,11 @@ def add_facet_term(
     potentials: Potentials,
 ) -> None:
     """Add Σ JᵀKJ over `channels` J of one sparsity to the entries of `half`, whose transpose is the other half."""
+    row = np.zeros(half.shape[1])
     for pairs in unordered_pairs(channels[0], half, mine):
         means = _means(facets, pairs, potentials)
         for jumps in channels:
-            _scatter(csr_arrays(half), csr_arrays(jumps), pairs, means)
+            _scatter(csr_arrays(half), csr_arrays(jumps), pairs, means, row)
 
 
 def _means(facets: Simplices, pairs: Indices, potentials: Potentials) -> Floats:
@@ -34,38 +46,66 @@ def _means(facets: Simplices, pairs: Indices, potentials: Potentials) -> Floats:
         return potentials.second_on_a_line(np.abs(np.subtract(*facets.corners[pairs.T, 0, 0])))
     choices = rule_choices(0, 4.0 - potentials.dim, 2.0)
     sums, shared = np.zeros(len(pairs)), np.empty(len(pairs), dtype=np.int8)
-    for packs in packed_pieces(facets, facets, pairs, (choices, choices), shared):
-        _integrate(packs, rules(), potentials.second_exponent / 2, potentials.second_offset, sums)
+    exponent, work = potentials.second_exponent / 2, (zero_lanes(2, MOST_POINTS, POINT_ROWS), zero_lanes(2))
+    for pieces in pieces_of(facets, facets, pairs, choices, shared):
+        _integrate(
+            pieces, rules(), exponent, potentials.second_offset, pade_coefficients(exponent), sums, work
+        )
     factors, constants = potentials.second_from_pieces()
     return factors[shared] * sums + constants[shared]
 
 
-@kernel
-def _integrate(packs: Packs, table: Rules, exponent: float, offset: float, sums: Floats) -> None:
-    most = np.max(np.diff(table.starts))
-    x, y, means = np.empty((most, 3, WIDTH)), np.empty((most, 3, WIDTH)), np.empty(WIDTH)
-    for pack in range(len(packs.sizes)):
-        start_x, size_x = place_points(packs, pack, 0, table, x)
-        start_y, size_y = place_points(packs, pack, 1, table, y)
-        softening, total = load(packs.values, (pack, SOFTENING)), splat(0.0)
-        for m in range(size_x):
-            inner = splat(0.0)
-            for n in range(size_y):
-                square = softening
-                for k in range(3):
-                    difference = load(x, (m, k)) - load(y, (n, k))
-                    square += difference * difference
-                inner += table.weights[start_y + n] * power(square, exponent, offset)
-            total += table.weights[start_x + m] * inner
-        store(means, 0, total * load(packs.values, (pack, WEIGHT)))
-        for lane in range(packs.sizes[pack]):
-            sums[packs.pairs[pack, lane]] += means[lane]
+@inline
+def _mean(
+    x: Floats, y: Floats, weights_x: Floats, weights_y: Floats, softening: Any, exponent: float, offset: float
+) -> Any:
+    total = splat(0.0)
+    for m in range(len(weights_x)):
+        inner = splat(0.0)
+        for n in range(len(weights_y)):
+            inner += weights_y[n] * power(softening + squared_distance(x, m, y, n), exponent, offset)
+        total += weights_x[m] * inner
+    return total
+
+
+@inline
+def _distant_mean(
+    x: Floats, y: Floats, weights_x: Floats, weights_y: Floats, exponent: float, offset: float, pade: Any
+) -> Any:
+    """The same where the distances vary little, from their ratios to a typical one."""
+    typical = relative_squares(x, y, weights_x, weights_y)
+    total = splat(0.0)
+    for m in range(len(weights_x)):
+        inner = splat(0.0)
+        for n in range(len(weights_y)):
+            inner += weights_y[n] * power_near_one(relative_square(x, m, y, n), pade)
+        total += weights_x[m] * inner
+    excess = power(typical, exponent, offset)
+    return excess + (excess + offset) * total
 
 
 @kernel
-def _scatter(half: Csr, jumps: Any, pairs: Indices, means: Floats) -> None:
+def _integrate(
+    pieces: Pieces, table: Rules, exponent: float, offset: float, pade: Any, sums: Floats, work: Any
+) -> None:
+    points, spare = work
+    x, y = points[0], points[1]
+    for pack in range(len(pieces.packs)):
+        weights_x = table.weights[place_points(pieces.first, pieces, pack, 0, table, x)]
+        weights_y = table.weights[place_points(pieces.second, pieces, pack, 1, table, y)]
+        weights, softening = load_scales(pieces, pack, spare)
+        if is_distant(pieces, pack, table, softening):
+            mean = _distant_mean(x, y, weights_x, weights_y, exponent, offset, pade)
+        else:
+            mean = _mean(x, y, weights_x, weights_y, softening, exponent, offset)
+        store(spare, 0, mean * weights)
+        for lane in range(pieces.packs[pack, 1]):
+            sums[pair_in(pieces, pack, lane)] += spare[0, lane]
+
+
+@kernel
+def _scatter(half: Csr, jumps: Any, pairs: Indices, means: Floats, row: Floats) -> None:
     starts, nodes, values = jumps
-    row = np.zeros(len(half[0]))
     first = 0
     for n in range(len(pairs)):
         facet, other = pairs[n, 0], pairs[n, 1]

@@ -9,7 +9,6 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from fracctl.arrays import Floats, Indices
-from fracctl.fractional.near.pieces import Simplices
 from fracctl.fractional.triangulation import Triangulation, incidence
 
 
@@ -77,7 +76,3 @@ def node_sites(boundary: Facets) -> Indices:
     sites = np.arange(boundary.mesh.size, dtype=np.int32)
     sites[nodes] = boundary.mesh.size + connected_components(graph, directed=False)[1]
     return sites
-
-
-def as_simplices(mesh: Triangulation, nodes: Indices, sites: Indices, levels: Floats) -> Simplices:
-    return Simplices(mesh.points[nodes], sites[nodes], np.ceil(levels).astype(np.int64))

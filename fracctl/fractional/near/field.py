@@ -1,5 +1,6 @@
 """The near entries of this rank's rows, and what the rows must sum to."""
 
+import logging
 from typing import NamedTuple
 
 import numpy as np
@@ -12,11 +13,15 @@ from fracctl.fractional.far.supports import near_pattern
 from fracctl.fractional.near.boundary_term import BoundaryTerm
 from fracctl.fractional.near.exterior import BoundarySweep
 from fracctl.fractional.near.facet_term import add_facet_term
-from fracctl.fractional.near.facets import Facets, as_simplices, find_facets, node_sites
+from fracctl.fractional.near.facets import Facets, find_facets, node_sites
+from fracctl.fractional.near.simplices import as_simplices
 from fracctl.fractional.potentials import Potentials
 from fracctl.fractional.triangulation import Triangulation
+from fracctl.parallel import global_any
 
-_PAIR_BATCH = 2**15
+logger = logging.getLogger(__name__)
+
+_PAIR_BATCH = 2**14
 
 
 class NearField(NamedTuple):
@@ -46,17 +51,17 @@ def near_field(
     half = near_pattern(supports, np.unique(jumps[mine].indices), accuracy.limits[-1])
 
     stretch = np.log2(mesh.stretch)
-    levels = accuracy.facet_level / 2 + stretch[facets.cells]
+    levels = accuracy.facet_level + 2 * stretch[facets.cells]
     for which, channels in ((slice(None), [jumps]), (outer, skin.curls())):
         if channels:
-            simplices = as_simplices(mesh, facets.nodes[which], sites, levels[which])
+            simplices = as_simplices(mesh.points, facets.nodes[which], sites, levels[which])
             add_facet_term(half, simplices, channels, np.flatnonzero(mine[which]), potentials)
-    exterior = _add_boundary_term(half, skin, sites, supports, potentials, accuracy)
+    distant, close = _add_boundary_term(half, skin, sites, supports, potentials, accuracy)
 
-    row_sums = np.zeros(mesh.size)
     if kind == "integral":
-        row_sums = mesh.comm.allreduce(exterior.sum(axis=1))
-        half = half + exterior / 2
+        half, row_sums = half + close / 2, mesh.comm.allreduce((distant + close).sum(axis=1))
+    else:
+        half, row_sums = half - distant / 2, np.zeros(mesh.size)
     factor = potentials.constant / (2 * potentials.s)
     entries = _to_owners(mesh, factor * (half + half.T))
     entries.data[entries.indices == np.repeat(np.arange(mesh.size), np.diff(entries.indptr))] = 0
@@ -80,32 +85,29 @@ def _add_boundary_term(
     supports: Floats,
     potentials: Potentials,
     accuracy: Accuracy,
-) -> scipy.sparse.csr_array:
-    """Return the exterior's part from this rank's cells."""
+) -> tuple[scipy.sparse.csr_array, scipy.sparse.csr_array]:
+    """Return the exterior's part on this rank's cells: from distant facets, which `half` lacks, and from close ones."""
     mesh = skin.mesh
-    levels = accuracy.boundary_level / 2 + np.log2(mesh.stretch)
-    cells = as_simplices(mesh, mesh.cells, sites, levels)
+    levels = accuracy.boundary_level + 2 * np.log2(mesh.stretch)
+    cells = as_simplices(mesh.points, mesh.cells, sites, levels)
     term = BoundaryTerm(
-        half, skin, cells, as_simplices(mesh, skin.nodes, sites, levels[skin.cells]), potentials
+        half, skin, cells, as_simplices(mesh.points, skin.nodes, sites, levels[skin.cells]), potentials
     )
-    sweep = BoundarySweep(skin, supports, accuracy.limits[-1], potentials.kernel_exponent, accuracy.exterior)
+    sweep = BoundarySweep(
+        skin, supports, accuracy.limits[-1], potentials.kernel_exponent, accuracy.exterior_tolerance
+    )
     mine = np.flatnonzero(mesh.is_mine(mesh.cells))
     if len(mine):
         sweep.visit(mine, np.arange(len(skin.nodes)))
         pairs = np.concatenate(sweep.pairs).astype(np.uint32)
         for start in range(0, len(pairs), _PAIR_BATCH):
             term.add(pairs[start : start + _PAIR_BATCH])
-    smooth = _assembled(mesh, mine, sweep.exterior)
-    rows = np.repeat(np.arange(mesh.size), np.diff(half.indptr))
-    half.data -= smooth[rows, half.indices] / 2 if len(rows) else 0
-    return smooth + _assembled(mesh, mine, term.exterior)
-
-
-def _assembled(mesh: Triangulation, cells: Indices, matrices: Floats) -> scipy.sparse.csr_array:
-    rows, columns = np.broadcast_arrays(mesh.cells[cells, :, None], mesh.cells[cells, None])
-    return scipy.sparse.csr_array(
-        (matrices[cells].ravel(), (rows.ravel(), columns.ravel())), shape=(mesh.size,) * 2
-    )
+    if global_any(mesh.comm, cells.unresolved) and mesh.comm.rank == 0:
+        logger.warning(
+            "cells touch without sharing nodes, so the fractional Laplacian may miss its rtol there"
+        )
+    smooth = mesh.assemble(sweep.exterior[mine], mine)
+    return smooth, mesh.assemble(term.exterior[mine], mine)
 
 
 def _to_owners(mesh: Triangulation, matrix: scipy.sparse.csr_array) -> scipy.sparse.csr_array:

@@ -9,7 +9,7 @@ import scipy.sparse
 from fracctl.arrays import Floats, Indices
 from fracctl.fractional.compiler import inline, kernel
 
-_BATCH = 2**17
+_BATCH = 2**16
 
 type Csr = tuple[Indices, Indices, Floats]
 
@@ -27,7 +27,11 @@ def unordered_pairs(
     Of (F, F′) and (F′, F) only one is listed, by a rule that gives every facet about half its partners.
     """
     pairs = np.empty((_BATCH + jumps.shape[0] + 1, 2), dtype=np.uint32)
-    seen = (np.full(jumps.shape[1], -1, dtype=np.int32), np.full(jumps.shape[0], -1, dtype=np.int32))
+    seen = (
+        np.empty(jumps.shape[1] + 1, dtype=np.uint32),
+        np.full(jumps.shape[1], -1, dtype=np.int32),
+        np.full(jumps.shape[0], -1, dtype=np.int32),
+    )
     graphs = csr_arrays(jumps), csr_arrays(pattern), csr_arrays(jumps.T.tocsr())
     while len(mine):
         done, count = _list_pairs(graphs, mine, seen, pairs)
@@ -38,8 +42,7 @@ def unordered_pairs(
 @kernel
 def _list_pairs(graphs: Any, mine: Indices, seen: Any, pairs: Indices) -> tuple[int, int]:
     (facet_starts, facet_nodes, _), (near_starts, near_nodes, _), (node_starts, node_facets, _) = graphs
-    seen_nodes, seen_facets = seen
-    nodes = np.empty(len(seen_nodes) + 1, dtype=np.uint32)
+    nodes, seen_nodes, seen_facets = seen
     done = count = 0
     while done < len(mine) and count < _BATCH:
         facet, found = mine[done], 0

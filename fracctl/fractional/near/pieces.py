@@ -1,244 +1,94 @@
-"""Reducing pairs of simplices to pieces that Gauss rules can integrate, packed WIDTH at a time.
+"""Pairs of simplices as pieces for Gauss rules, sorted into packs of up to WIDTH with the same two rules."""
 
-Two simplices that share corners become, by homogeneity, the pairs of disjoint faces that the shared corners can
-be dealt out to. A pair that is too close for the finest rule is bisected.
-"""
-
-import logging
 from collections.abc import Iterator
-from math import factorial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from fracctl.arrays import Floats, Indices
-from fracctl.fractional.compiler import inline, kernel
-from fracctl.fractional.lanes import WIDTH, load, splat, store
-from fracctl.fractional.near.rules import RULE_COUNT, TOO_CLOSE, Rules, choose_rule, rules
+from fracctl.fractional.compiler import allocating_kernel, kernel
+from fracctl.fractional.lanes import WIDTH
+from fracctl.fractional.near.cutting import cut, empty_stack
+from fracctl.fractional.near.rules import RULE_COUNT, TOO_CLOSE, choose_rule, rules
+from fracctl.fractional.near.simplices import Simplices
 
-logger = logging.getLogger(__name__)
-
-# The rows of a pack: three coordinates for each corner of the two simplices, then two numbers.
-SECOND, WEIGHT, SOFTENING = 4, 21, 22
-_PACKS = 512
-# Only simplices that meet without sharing corners need so many bisections.
-_DEEPEST = 22
-_FACTORIALS = tuple(float(factorial(n)) for n in range(8))
+_CUT_AT_ONCE = 2**13
+# Bounding balls are well apart at this multiple of their radii. A simplex then reaches towards another by about
+# this share of its radius.
+_APART, _AHEAD = 1.21, 0.71
 
 
-class Simplices(NamedTuple):
-    """`sites` name the corners' places; `levels` ask for a tolerance that is 2^level times tighter."""
+class Pieces(NamedTuple):
+    """The integral over a pair is the weighted sum of the means over its pieces."""
 
-    corners: Floats
-    sites: Indices
-    levels: Indices
-
-
-class Packs(NamedTuple):
-    """Pieces in lanes. The integral over a pair is the weighted sum of the means over its pieces."""
-
-    values: Floats  # (packs, rows, WIDTH)
-    pairs: Indices  # (packs, WIDTH): the pair that each piece belongs to
-    sizes: Indices  # the lanes in use
-    rules: Indices  # (packs, 2)
+    first: Floats  # corners
+    second: Floats
+    scales: Floats  # for each row of `first`: the weight, and what is added to squared distances
+    members: Indices  # for each piece: its rows in `first` and `second`, and the pair that it belongs to
+    packs: Indices  # for each pack: its first piece, its size, and its two rules
 
 
-def packed_pieces(
-    first: Simplices, second: Simplices, pairs: Indices, choices: tuple[Indices, Indices], shared: Indices
-) -> Iterator[Packs]:
-    """The pieces of `pairs`, in batches that reuse one buffer. `shared` receives each pair's common corners."""
-    packs = Packs(
-        np.ones((_PACKS, SOFTENING + 1, WIDTH)),
-        np.zeros((_PACKS, WIDTH), dtype=np.int64),
-        np.zeros(_PACKS, dtype=np.int64),
-        np.zeros((_PACKS, 2), dtype=np.int64),
-    )
-    height = _DEEPEST + 18
-    stack = (np.zeros((height, 7, 3)), np.zeros(height), np.zeros((height, 3), dtype=np.int64))
+def pieces_of(
+    first: Simplices, second: Simplices, pairs: Indices, choices: Indices, shared: Indices
+) -> Iterator[Pieces]:
+    """The pieces of `pairs`, in batches that share buffers. `shared` receives each pair's number of common corners."""
+    shared[:] = 0
+    members, kinds = np.empty((len(pairs), 3), dtype=np.uint32), np.empty(len(pairs), dtype=np.int16)
+    _classify(first, second, pairs, choices, members, kinds)
+    yield Pieces(first.corners, second.corners, first.scales, *_sorted_into_packs(members, kinds))
+
+    close = np.flatnonzero(kinds == TOO_CLOSE)
+    geometry = tuple(np.empty((_CUT_AT_ONCE, *shape)) for shape in [(4, 3), (3, 3), (2,)])
+    members, kinds = np.empty((_CUT_AT_ONCE, 3), dtype=np.uint32), np.empty(_CUT_AT_ONCE, dtype=np.int16)
+    stack, out = empty_stack(), (*geometry, members, kinds)
     taken = top = 0
-    while taken < len(pairs) or top:
-        count, taken, top, unresolved = _pack(
-            first, second, pairs, choices, rules(), shared, packs, stack, taken, top
+    while taken < len(close) or top:
+        count, taken, top = cut(first, second, pairs, close, choices, rules(), shared, out, stack, taken, top)
+        if geometry[2][:count, 1].any():
+            first.unresolved[0] = True
+        yield Pieces(
+            geometry[0], geometry[1], geometry[2], *_sorted_into_packs(members[:count], kinds[:count])
         )
-        if unresolved:
-            logger.warning("cells meet without sharing nodes, so the fractional Laplacian may miss its rtol")
-        yield Packs(*(array[:count] for array in packs))
-
-
-@inline
-def _push_faces(first: Simplices, a: int, second: Simplices, b: int, stack: Any) -> tuple[int, int]:
-    """Start the stack with a pair's disjoint faces. Return its height and the number of shared corners."""
-    corners, weights, shapes = stack
-    size_a, size_b = first.sites.shape[1], second.sites.shape[1]
-    in_both_a = in_both_b = shared = 0
-    for m in range(size_a):
-        for n in range(size_b):
-            if first.sites[a, m] == second.sites[b, n]:
-                in_both_a |= 1 << m
-                in_both_b |= 1 << n
-                shared += 1
-    top, kept = 0, in_both_a
-    while True:  # over the subsets `kept` of the shared corners, which stay with the first simplex
-        p = q = 0
-        for m in range(size_a):
-            if (kept | ~in_both_a) >> m & 1:
-                for k in range(3):
-                    corners[top, p, k] = first.corners[a, m, k]
-                p += 1
-        for n in range(size_b):
-            given = False
-            if in_both_b >> n & 1:
-                for m in range(size_a):
-                    given |= first.sites[a, m] == second.sites[b, n] and kept >> m & 1 == 1
-            if not given:
-                for k in range(3):
-                    corners[top, SECOND + q, k] = second.corners[b, n, k]
-                q += 1
-        if p and q:
-            weights[top] = (
-                _FACTORIALS[size_a - 1] * _FACTORIALS[size_b - 1] / (_FACTORIALS[p - 1] * _FACTORIALS[q - 1])
-            )
-            shapes[top, 0], shapes[top, 1], shapes[top, 2] = p, q, 0
-            top += 1
-        if kept == 0:
-            return top, shared
-        kept = (kept - 1) & in_both_a
-
-
-@inline
-def _centre(corners: Floats, top: int, start: int, count: int) -> tuple[float, float, float]:
-    x = y = z = 0.0
-    for m in range(start, start + count):
-        x, y, z = x + corners[top, m, 0], y + corners[top, m, 1], z + corners[top, m, 2]
-    return x / count, y / count, z / count
-
-
-@inline
-def _extent(
-    corners: Floats, top: int, start: int, count: int, centre: Any, towards: Any
-) -> tuple[float, float]:
-    """The squared radius about the centre, and how far the simplex reaches in a direction."""
-    square, ahead = 1e-300, 0.0
-    for m in range(start, start + count):
-        x, y, z = (
-            corners[top, m, 0] - centre[0],
-            corners[top, m, 1] - centre[1],
-            corners[top, m, 2] - centre[2],
-        )
-        square = max(square, x * x + y * y + z * z)
-        ahead = max(ahead, x * towards[0] + y * towards[1] + z * towards[2])
-    return square, ahead
-
-
-@inline
-def _clearances(corners: Floats, top: int, p: int, q: int) -> tuple[float, float, float, float]:
-    """η² − 1 and the squared radius of both simplices, from their gap along the line between the centres."""
-    a, b = _centre(corners, top, 0, p), _centre(corners, top, SECOND, q)
-    x, y, z = b[0] - a[0], b[1] - a[1], b[2] - a[2]
-    square = x * x + y * y + z * z + 1e-300
-    square_a, ahead_a = _extent(corners, top, 0, p, a, (x, y, z))
-    square_b, ahead_b = _extent(corners, top, SECOND, q, b, (-x, -y, -z))
-    gap = max(square - ahead_a - ahead_b, 0.0)  # like `ahead`, times the distance
-    scaled = gap / square
-    return (
-        scaled * (gap + 2 * ahead_a) / square_a,
-        scaled * (gap + 2 * ahead_b) / square_b,
-        square_a,
-        square_b,
-    )
-
-
-@inline
-def _bisect(stack: Any, top: int, start: int, count: int) -> None:
-    """Halve the longest edge of one simplex of the piece on top, and put the other half above it."""
-    corners, weights, shapes = stack
-    longest, tail, head = 0.0, start, start
-    for m in range(start, start + count):
-        for n in range(start, m):
-            square = 0.0
-            for k in range(3):
-                square += (corners[top, m, k] - corners[top, n, k]) ** 2
-            if square > longest * (1 + 1e-9):
-                longest, tail, head = square, m, n
-    for k in range(3):
-        for m in range(7):
-            corners[top + 1, m, k] = corners[top, m, k]
-        corners[top, tail, k] = corners[top + 1, head, k] = (
-            corners[top, tail, k] + corners[top, head, k]
-        ) / 2
-    weights[top] = weights[top + 1] = weights[top] / 2
-    shapes[top, 2] += 1
-    for k in range(3):
-        shapes[top + 1, k] = shapes[top, k]
 
 
 @kernel
-def _pack(
-    first: Simplices,
-    second: Simplices,
-    pairs: Indices,
-    choices: Any,
-    table: Rules,
-    shared: Indices,
-    packs: Packs,
-    stack: Any,
-    taken: int,
-    top: int,
-) -> tuple[int, int, int, bool]:
-    """Fill `packs`. `taken` pairs have been started on, and `top` pieces of the last one are on the stack."""
-    corners, weights, shapes = stack
-    filling = np.full((RULE_COUNT, RULE_COUNT), -1)
-    count, unresolved = 0, False
-    while count < len(packs.sizes) and (top or taken < len(pairs)):
-        if top == 0:
-            top, shared[taken] = _push_faces(first, pairs[taken, 0], second, pairs[taken, 1], stack)
-            taken += 1
-            continue
-        top -= 1
-        p, q, depth = shapes[top, 0], shapes[top, 1], shapes[top, 2]
-        clear_a, clear_b, square_a, square_b = _clearances(corners, top, p, q)
-        level = first.levels[pairs[taken - 1, 0]] + second.levels[pairs[taken - 1, 1]] - depth // 2
-        rule_a, rule_b = (
-            choose_rule(choices[0], level, p, clear_a),
-            choose_rule(choices[1], level, q, clear_b),
-        )
-        softening = 0.0
-        if TOO_CLOSE in (rule_a, rule_b):
-            if depth < _DEEPEST:
-                if square_a * (1 + 1e-9) > square_b:
-                    _bisect(stack, top, 0, p)
-                else:
-                    _bisect(stack, top, SECOND, q)
-                top += 2
-                continue
-            unresolved = True
-            rule_a, rule_b = table.finest[p - 1] + 1, table.finest[q - 1] + 1
-            softening = (square_a + square_b) / 16
-
-        pack = filling[rule_a, rule_b]
-        if pack < 0 or packs.sizes[pack] == WIDTH:
-            pack = filling[rule_a, rule_b] = count
-            packs.sizes[pack], packs.rules[pack, 0], packs.rules[pack, 1] = 0, rule_a, rule_b
-            count += 1
-        lane = packs.sizes[pack]
-        packs.sizes[pack] += 1
-        packs.pairs[pack, lane] = taken - 1
-        packs.values[pack, WEIGHT, lane], packs.values[pack, SOFTENING, lane] = weights[top], softening
-        for m in range(7):
-            for k in range(3):
-                packs.values[pack, 3 * m + k, lane] = corners[top, m, k]
-    return count, taken, top, unresolved
-
-
-@inline
-def place_points(packs: Packs, pack: int, side: int, table: Rules, out: Floats) -> tuple[int, int]:
-    """Write the quadrature points of one side of a pack to `out`. Return where its rule starts, and its size."""
-    rule = packs.rules[pack, side]
-    start, size = table.starts[rule], table.starts[rule + 1] - table.starts[rule]
-    for n in range(size):
+def _classify(
+    first: Simplices, second: Simplices, pairs: Indices, choices: Indices, members: Indices, kinds: Indices
+) -> None:
+    """Most pairs are one piece, whose rules follow from the bounding balls alone."""
+    for n in range(len(pairs)):
+        a, b = pairs[n, 0], pairs[n, 1]
+        square = 0.0
         for k in range(3):
-            point = splat(0.0)
-            for m in range(table.corners[rule]):
-                point += table.points[start + n, m] * load(packs.values, (pack, 3 * (SECOND * side + m) + k))
-            store(out, (n, k), point)
-    return start, size
+            square += (first.balls[a, k] - second.balls[b, k]) ** 2
+        radius_a, radius_b, distance = first.balls[a, 3], second.balls[b, 3], np.sqrt(square)
+        level = (first.levels[a] + second.levels[b]) >> 1
+        clear_a = ((distance - _AHEAD * radius_b) / radius_a) ** 2 - _AHEAD**2
+        clear_b = ((distance - _AHEAD * radius_a) / radius_b) ** 2 - _AHEAD**2
+        rule_a = choose_rule(choices, level, first.sites.shape[1], clear_a)
+        rule_b = choose_rule(choices, level, second.sites.shape[1], clear_b)
+        apart = (distance > _APART * (radius_a + radius_b)) & ((rule_a | rule_b) != TOO_CLOSE)
+        kinds[n] = (rule_a * RULE_COUNT + rule_b + 1) * apart - 1
+        members[n, 0], members[n, 1], members[n, 2] = a, b, n
+
+
+@allocating_kernel
+def _sorted_into_packs(members: Indices, kinds: Indices) -> tuple[Indices, Indices]:
+    """A counting sort. Those that are too close come first, and belong to no pack."""
+    starts = np.zeros(RULE_COUNT**2 + 2, dtype=np.int64)
+    for kind in kinds:
+        starts[np.uint64(kind + 2)] += 1
+    packs, count = np.empty((len(kinds) // WIDTH + RULE_COUNT**2, 4), dtype=np.int64), 0
+    for kind in range(RULE_COUNT**2):
+        starts[kind + 2] += starts[kind + 1]
+        for start in range(starts[kind + 1], starts[kind + 2], WIDTH):
+            packs[count, 0], packs[count, 1] = start, min(WIDTH, starts[kind + 2] - start)
+            packs[count, 2], packs[count, 3] = divmod(kind, RULE_COUNT)
+            count += 1
+    ordered = np.empty_like(members)
+    for n in range(len(kinds)):
+        at = np.uint64(starts[np.uint64(kinds[n] + 1)])
+        starts[np.uint64(kinds[n] + 1)] += 1
+        for k in range(3):
+            ordered[at, k] = members[n, k]
+    return ordered, packs[:count]

@@ -1,0 +1,102 @@
+"""Multiplying by the blocks of low rank: up the tree, across, and down again."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fracctl.arrays import Floats, Indices
+from fracctl.fractional.clusters.exchange import Exchange
+from fracctl.fractional.clusters.partition import Partition, octants
+from fracctl.fractional.compiler import kernel
+from fracctl.fractional.lanes import WIDTH, lane_sum, load, splat
+
+
+class _Step(NamedTuple):
+    """Add factors × (rows `sources` of one table) right leftᵀ to the distinct rows `targets` of another."""
+
+    targets: Indices
+    sources: Indices
+    factors: Floats
+    left: Floats
+    right: Floats
+
+
+class MultipoleProduct:
+    """Boxes are numbered through all levels. A rank keeps a table with a row for each box that has its nodes."""
+
+    def __init__(self, partition: Partition) -> None:
+        mesh, levels, size = partition.mesh, partition.tree.levels, partition.couplings.size
+        firsts = np.cumsum([0, *(len(level.starts) for level in levels)])
+        starts, middles, stops = np.concatenate([partition.rows_of(level) for level in levels], axis=1)
+        mine = np.flatnonzero(stops > starts)
+        row_of = np.cumsum(stops > starts) - 1
+        self._spans = np.stack([starts[mine], middles[mine]], axis=1)
+        self._bases = partition.bases(np.flatnonzero(np.diff(partition.rows_before)))
+
+        self._transfers = []
+        for depth in range(len(levels) - 1, 2, -1):
+            level, here = levels[depth], (stops > starts)[firsts[depth] : firsts[depth + 1]]
+            for octant, matrix in enumerate(partition.couplings.transfers):
+                boxes = np.flatnonzero(here & (octants(level) == octant))
+                if len(boxes):
+                    parents = firsts[depth - 1] + level.parents[boxes]
+                    self._transfers.append((row_of[firsts[depth] + boxes], row_of[parents], matrix))
+
+        # All levels share a step's matrices, since the kernel is homogeneous.
+        by_offset: dict[int, list[_Step]] = {}
+        for first, level in zip(firsts, levels, strict=False):
+            for targets, sources, left, right, factor in partition.blocks(level):
+                step = _Step(
+                    row_of[first + targets], first + sources, np.full((len(targets), 1), factor), left, right
+                )
+                by_offset.setdefault(id(left), []).append(step)
+        steps = [
+            _Step(*(np.concatenate([step[k] for step in parts]) for k in range(3)), *parts[0][3:])
+            for parts in by_offset.values()
+        ]
+        wanted = np.unique(np.concatenate([mine[:0], *(step.sources for step in steps)]))
+        self._steps = [step._replace(sources=np.searchsorted(wanted, step.sources)) for step in steps]
+        owners = mesh.owners[partition.tree.order[np.concatenate([level.starts for level in levels])]]
+        self._exchange = Exchange(mesh.comm, owners, mine, wanted, size)
+
+    def add_product(self, x: Floats, y: Floats) -> None:
+        table = np.zeros((len(self._spans), self._bases.shape[1]))
+        _project(self._bases, self._spans, x, table)
+        for children, parents, matrix in self._transfers:
+            table[parents] += table[children] @ matrix.T
+        multipoles = self._exchange(table)
+        table[:] = 0
+        for targets, sources, factors, left, right in self._steps:
+            _add_rows(table, targets, (multipoles.take(sources, axis=0) @ right * factors) @ left.T)
+        for children, parents, matrix in reversed(self._transfers):
+            table[children] += table[parents] @ matrix
+        _expand(self._bases, self._spans, table, y)
+
+
+@kernel
+def _add_rows(table: Floats, rows: Indices, values: Floats) -> None:
+    for n, row in enumerate(rows):
+        for k in range(table.shape[1]):
+            table[row, k] += values[n, k]
+
+
+@kernel
+def _project(bases: Floats, spans: Indices, x: Floats, table: Floats) -> None:
+    for box in range(len(spans)):
+        for i in range(spans[box, 0], spans[box, 1]):
+            basis, value = bases[i], x[i]
+            for k in range(len(basis)):
+                table[box, k] += value * basis[k]
+
+
+@kernel
+def _expand(bases: Floats, spans: Indices, table: Floats, y: Floats) -> None:
+    whole = bases.shape[1] // WIDTH * WIDTH
+    for box in range(len(spans)):
+        for i in range(spans[box, 0], spans[box, 1]):
+            total = splat(0.0)
+            for k in range(0, whole, WIDTH):
+                total += load(bases, (i, k)) * load(table, (box, k))
+            y[i] += lane_sum(total)
+            for k in range(whole, bases.shape[1]):
+                y[i] += bases[i, k] * table[box, k]

@@ -1,0 +1,114 @@
+"""This rank's rows of the matrix, divided into panels of plain entries and blocks of low rank."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from fracctl.arrays import Floats, Indices
+from fracctl.fractional.accuracy import Accuracy
+from fracctl.fractional.clusters.couplings import Couplings
+from fracctl.fractional.clusters.tree import Level, build_tree
+from fracctl.fractional.far.moments import moments, stars_of
+from fracctl.fractional.potentials import Potentials
+from fracctl.fractional.tiles import in_lanes, tiled
+from fracctl.fractional.triangulation import Triangulation
+
+# A support may reach so far beyond its box, as a share of the side. Most of its weight is within half of that.
+_MARGIN = 0.2
+
+
+class Panel(NamedTuple):
+    rows: slice
+    columns: Indices
+
+
+class Blocks(NamedTuple):
+    """Pairs of boxes of one level at one offset: each block is factor U_target left rightᵀ U_sourceᵀ."""
+
+    targets: Indices
+    sources: Indices
+    left: Floats
+    right: Floats
+    factor: float
+
+
+class Partition:
+    """Columns are numbered by their position in the tree's order, and rows by theirs among this rank's nodes.
+
+    Attributes:
+        rows: The node of each row.
+        rows_before: For each column, how many of this rank's nodes come before it.
+    """
+
+    def __init__(self, mesh: Triangulation, s: float, accuracy: Accuracy) -> None:
+        self.mesh = mesh
+        self.potentials = Potentials(mesh.dim, s)
+        self.tree = build_tree(mesh, _MARGIN)
+        self.couplings = Couplings(
+            mesh.dim,
+            self.potentials.kernel_exponent,
+            degree=accuracy.cluster_degree,
+            half_width=(1 + _MARGIN) / 2,
+            tolerance=accuracy.cluster_tolerance,
+        )
+        mine = mesh.owners[self.tree.order] == mesh.comm.rank
+        self.rows = self.tree.order[mine]
+        self.rows_before = np.concatenate([[0], np.cumsum(mine)])
+
+    def rows_of(self, level: Level) -> tuple[Indices, Indices, Indices]:
+        """The rows at which each box starts, its own nodes end, and it ends."""
+        return self.rows_before[level.starts], self.rows_before[level.middles], self.rows_before[level.stops]
+
+    def panels(self) -> Iterator[Panel]:
+        """A box's own nodes are near all in its neighbours, and near the own nodes of its ancestors' neighbours."""
+        inherited: dict[int, list[range]] = {0: []}
+        for level in self.tree.levels:
+            starts, middles, stops = self.rows_of(level)
+            bounds = np.searchsorted(level.neighbours[:, 0], np.arange(len(starts) + 1))
+            above, inherited = inherited, {}
+            for box in np.flatnonzero(stops > starts):
+                around, spans = level.neighbours[bounds[box] : bounds[box + 1], 1], above[level.parents[box]]
+                if middles[box] > starts[box]:
+                    columns = [*spans, *map(range, level.starts[around], level.stops[around])]
+                    yield Panel(
+                        slice(starts[box], middles[box]),
+                        np.concatenate([np.arange(r.start, r.stop) for r in columns]),
+                    )
+                if stops[box] > middles[box]:
+                    inherited[box] = [
+                        *spans,
+                        *filter(None, map(range, level.starts[around], level.middles[around])),
+                    ]
+
+    def blocks(self, level: Level) -> Iterator[Blocks]:
+        """The level's blocks that have rows on this rank. No target or source occurs twice in one of them."""
+        starts, _, stops = self.rows_of(level)
+        targets, sources = level.partners[(stops > starts)[level.partners[:, 0]]].T
+        offsets = level.places[targets] - level.places[sources]
+        codes = (offsets + 3) @ 7 ** np.arange(self.mesh.dim)
+        factor = self.potentials.entry_factor(self.mesh.unit) * level.side**-self.potentials.kernel_exponent
+        order = np.argsort(codes, kind="stable")
+        for group in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1) if len(order) else ():
+            left, right = self.couplings.factors(tuple(offsets[group[0]].tolist()))
+            yield Blocks(targets[group], sources[group], left, right, factor)
+
+    def bases(self, columns: Indices) -> Floats:
+        """The basis (columns, multi-indices) of each of these ascending columns, in its own box."""
+        if len(columns) == 0:
+            return np.zeros((0, self.couplings.size))
+        boxes = np.empty((self.mesh.size, self.mesh.dim + 1))
+        for level in self.tree.levels:
+            counts = level.middles - level.starts
+            own = np.repeat(level.starts + counts - np.cumsum(counts), counts) + np.arange(counts.sum())
+            boxes[own, :-1], boxes[own, -1] = np.repeat(self.tree.centres(level), counts, axis=0), level.side
+        indices, tiles = self.couplings.indices, tiled(columns)
+        values = moments(stars_of(self.mesh), self.tree.order[tiles], in_lanes(boxes, tiles), indices)
+        bases = values.transpose(0, 2, 1).reshape(-1, self.couplings.size)[: len(columns)]
+        scales = boxes[columns, -1:] ** -np.arange(len(indices.degree_starts) - 1.0)
+        return np.ascontiguousarray(bases * scales[:, indices.exponents.sum(axis=1)])
+
+
+def octants(level: Level) -> Indices:
+    """Which child of its parent each box is, and so which transfer matrix it takes."""
+    return (level.places & 1) @ (1 << np.arange(level.places.shape[1]))

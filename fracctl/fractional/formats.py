@@ -1,0 +1,108 @@
+"""Choosing a format, refusing one that does not fit, and assembling it."""
+
+import numpy as np
+from dolfinx.fem import FunctionSpace
+from petsc4py import PETSc
+
+from fracctl.domain.p1 import boundary_nodes
+from fracctl.errors import InputError
+from fracctl.fractional.accuracy import accuracy_for
+from fracctl.fractional.clusters.panels import panel_bytes
+from fracctl.fractional.clusters.partition import Partition
+from fracctl.fractional.dense import dense_bytes, dense_columns, dense_matrix
+from fracctl.fractional.entries import Entries
+from fracctl.fractional.hierarchical import HierarchicalOperator
+from fracctl.fractional.spectral.operator import Resolvents, SpectralOperator, spectral_columns
+from fracctl.fractional.triangulation import gather_triangulation
+from fracctl.parallel import global_any, global_sum, lasting, memory_shortage, require_memory
+
+# Up to so many nodes, "auto" takes the dense format: its products are the faster ones.
+_FEW_NODES = 1500
+# Beyond, it takes the hierarchical one if that stores less than this share of the entries.
+_WORTH_COMPRESSING = 0.6
+# What assembly needs on each rank besides the matrix: the whole mesh with its facets and the tree.
+_BYTES_A_CELL = {1: 500, 2: 1000, 3: 1800}
+
+
+def assemble_singular(
+    V: FunctionSpace, s: float, *, kind: str, boundary: str, format: str, rtol: float
+) -> PETSc.Mat:
+    """The integral or the regional kind."""
+    comm, work = lasting(V.mesh.comm), _work_bytes(V)
+    if format == "dense":
+        _require_dense(V, "hierarchical")
+    require_memory(
+        comm, work, purpose="assembling the fractional Laplacian", advice="Use fewer ranks on each machine."
+    )
+    mesh = gather_triangulation(V)
+    accuracy = accuracy_for(mesh.dim, s, kind, rtol)
+    partition = Partition(mesh, s, accuracy)
+    panels = list(partition.panels())
+    if format == "auto":
+        share = global_sum(comm, panel_bytes(panels)) / (8.0 * mesh.size**2)
+        format = (
+            "dense"
+            if (mesh.size <= _FEW_NODES or share > _WORTH_COMPRESSING) and _dense_fits(V)
+            else "hierarchical"
+        )
+    if format == "hierarchical":
+        require_memory(
+            comm,
+            work + panel_bytes(panels) + 16.0 * len(partition.rows) * partition.couplings.size,
+            purpose=f"a hierarchical matrix on {mesh.size:,} nodes",
+            advice="Use a coarser mesh, better shaped cells or more machines.",
+        )
+    entries = Entries(mesh, s, accuracy, kind=kind, boundary=boundary)
+    if format == "dense":
+        return _named(dense_matrix(V, dense_columns(partition, panels, entries)), format)
+    return _named(HierarchicalOperator(partition, panels, entries).as_matrix(V), format)
+
+
+def assemble_spectral(V: FunctionSpace, s: float, *, format: str, rtol: float) -> PETSc.Mat:
+    if format == "auto":
+        format = "dense" if V.dofmap.index_map.size_global <= _FEW_NODES and _dense_fits(V) else "matrix-free"
+    if format == "dense":
+        _require_dense(V, "matrix-free")
+    mesh = gather_triangulation(V)
+    resolvents = Resolvents(mesh, np.concatenate(mesh.comm.allgather(boundary_nodes(V))), s, rtol)
+    if format == "dense":
+        return _named(dense_matrix(V, spectral_columns(resolvents)), format)
+    return _named(SpectralOperator(resolvents).as_matrix(V), format)
+
+
+def _named(matrix: PETSc.Mat, format: str) -> PETSc.Mat:
+    matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+    matrix.setAttr("format", format)
+    return matrix
+
+
+def _work_bytes(V: FunctionSpace) -> float:
+    topology = V.mesh.topology
+    return _BYTES_A_CELL[topology.dim] * float(topology.index_map(topology.dim).size_global)
+
+
+def _overflows_indices(V: FunctionSpace) -> bool:
+    return global_any(lasting(V.mesh.comm), dense_bytes(V) / 8 > np.iinfo(PETSc.IntType).max)
+
+
+def _dense_fits(V: FunctionSpace) -> bool:
+    return not _overflows_indices(V) and not memory_shortage(
+        lasting(V.mesh.comm), dense_bytes(V) + _work_bytes(V)
+    )
+
+
+def _require_dense(V: FunctionSpace, alternative: str) -> None:
+    what, advice = (
+        f"a dense matrix on {V.dofmap.index_map.size_global:,} nodes",
+        f'Use format = "{alternative}"',
+    )
+    require_memory(
+        lasting(V.mesh.comm),
+        dense_bytes(V) + _work_bytes(V),
+        purpose=what,
+        advice=f"{advice}, or a coarser mesh.",
+    )
+    if _overflows_indices(V):
+        raise InputError(
+            f"{what} has more entries on one rank than PETSc's 32-bit indices can count. {advice}, or more ranks."
+        )

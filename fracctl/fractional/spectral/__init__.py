@@ -1,0 +1,1 @@
+"""The spectral kind, from sparse solves alone."""
