@@ -19,6 +19,8 @@ from fracctl.results.summary import plain, problem_sections
 # Other ranks give other round-off, and iterative state solves stop elsewhere.
 _SAME = 1e-7
 
+OBJECTIVE_CHANGED = "the objective or its data have changed"
+
 
 @dataclass(frozen=True)
 class Fingerprint:
@@ -59,9 +61,6 @@ class Fingerprint:
         scales = [abs(probe) for probe in self.probes[:2]] + self.probes[1:2] * (len(self.probes) - 2)
         distances = np.abs(np.subtract(self.probes, stored.probes))
         return OBJECTIVE_CHANGED if (distances > _SAME * np.array(scales)).any() else None
-
-
-OBJECTIVE_CHANGED = "the objective or its data have changed"
 
 
 def reproduces(problem: Problem, state: State) -> bool:

@@ -40,7 +40,7 @@ from fracctl.results.summary import encode, summarise
 logger = logging.getLogger(__name__)
 
 
-def prepare_folder(folder: PathLike, comm: MPI.Comm) -> Path:
+def prepare_folder(folder: PathLike, comm: MPI.Intracomm) -> Path:
     """Create a result folder, or raise now what saving to it would. Rank 0's `folder` counts."""
 
     def prepare() -> Path:

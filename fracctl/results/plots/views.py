@@ -102,12 +102,12 @@ def _view(panel: Panel, corners: csr_array, points: Floats) -> View:
     return View(panel, pixels, blend @ corners)
 
 
-def side_by_side(windows: Sequence[Window], width: float, tallest: float) -> tuple[Floats, float]:
+def side_by_side(windows: Sequence[Window], width: float, tallest: float) -> tuple[list[float], float]:
     """The widths and the height of a row of windows on one scale, in which the narrow ones are enlarged."""
     spans = np.array([window.high[0] - window.low[0] for window in windows])
     spans = np.maximum(spans, spans.max() / 3)
     widths = width * spans / spans.sum()
-    return widths, float(np.clip(max(widths * [window.aspect for window in windows]), 0.8, tallest))
+    return widths.tolist(), float(np.clip(max(widths * [window.aspect for window in windows]), 0.8, tallest))
 
 
 def panel_figure(panels: Sequence[Panel], width: float, tallest: float) -> tuple[Figure, list[Axes]]:
