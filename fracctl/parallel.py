@@ -1,8 +1,10 @@
 """Keeping the ranks together: shared failures, reductions that allow for empty ranks, and memory."""
 
 import pickle
+import traceback
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 from mpi4py import MPI
@@ -11,9 +13,15 @@ import numpy as np
 import psutil
 from numpy.typing import ArrayLike
 
+from fracctl.abort import abort_unless_met
 from fracctl.errors import FracctlError, NotEnoughMemoryError
 
 _LASTING = [MPI.COMM_WORLD, MPI.COMM_SELF]
+_SIDE_CHANNELS: dict[int, MPI.Intracomm] = {}
+# The seconds that a rank with an error waits for the others.
+_PATIENCE = 20.0
+# For versions 2 and 1 of Linux's control groups: the file with the limit, and the statistic that it applies to.
+_CONTROL_GROUP_FILES = {"": ("memory.max", "anon"), "memory": ("memory.limit_in_bytes", "total_rss")}
 
 
 def lasting(comm: MPI.Intracomm) -> MPI.Intracomm:
@@ -30,18 +38,38 @@ def lasting(comm: MPI.Intracomm) -> MPI.Intracomm:
 
 
 @contextmanager
-def failing_together(comm: MPI.Comm) -> Iterator[None]:
-    """Raise on every rank what the block raised on any. The block itself must not communicate."""
+def failing_together(comm: MPI.Intracomm) -> Iterator[None]:
+    """Raise on every rank what the block raised on any.
+
+    If the block communicates, as a user's function may, ranks that fail can leave the others waiting inside it.
+    They then print their error and abort the job, which is the only way to end those.
+    """
+    side = _side_channel(comm)
     error = None
     try:
         yield
     except Exception as caught:
         error = caught
-    first = comm.allreduce(comm.size if error is None else comm.rank, op=MPI.MIN)
-    if first == comm.size:
+    first = np.array([side.size if error is None else side.rank])
+    meeting = side.Iallreduce(MPI.IN_PLACE, first, op=MPI.MIN)
+    if error is not None:
+        abort_unless_met(
+            meeting, side, partial(traceback.print_exception, error), status=1, patience=_PATIENCE
+        )
+    meeting.Wait()
+    if first[0] == side.size:
         return
-    shared = comm.bcast(_sendable(error) if error is not None and comm.rank == first else None, root=first)
-    raise error if error is not None and comm.rank == first else shared
+    own = error if side.rank == first[0] else None
+    shared = side.bcast(None if own is None else _sendable(own), root=first[0])
+    raise shared if own is None else own
+
+
+def _side_channel(comm: MPI.Intracomm) -> MPI.Intracomm:
+    """A communicator that is free whatever a rank is in the middle of."""
+    handle = lasting(comm).handle
+    if handle not in _SIDE_CHANNELS:
+        _SIDE_CHANNELS[handle] = comm.Dup()
+    return _SIDE_CHANNELS[handle]
 
 
 def _sendable(error: Exception) -> Exception:
@@ -51,7 +79,7 @@ def _sendable(error: Exception) -> Exception:
         return FracctlError(f"{type(error).__name__}: {error}")
 
 
-def on_root[T](comm: MPI.Comm, task: Callable[[], T]) -> T:
+def on_root[T](comm: MPI.Intracomm, task: Callable[[], T]) -> T:
     """Run `task` on rank 0 alone, and give its result or its error to every rank."""
     with failing_together(comm):
         result = task() if comm.rank == 0 else None
@@ -81,19 +109,24 @@ def _reduced(comm: MPI.Comm, local: ArrayLike, op: MPI.Op) -> float:
 
 def free_memory() -> int:
     """The bytes that this machine, or this process's container or batch job, can still allocate."""
-    free = psutil.virtual_memory().available
-    root = Path("/sys/fs/cgroup")
+    return min([psutil.virtual_memory().available, *_room_in_control_groups()])
+
+
+def _room_in_control_groups() -> Iterator[int]:
     try:
-        group = root / Path("/proc/self/cgroup").read_text().partition("0::/")[2].strip()
+        groups = [line.split(":", 2)[1:] for line in Path("/proc/self/cgroup").read_text().splitlines()]
     except OSError:
-        return free
-    for folder in (group, *group.parents):
-        try:
-            usage = dict(line.split() for line in (folder / "memory.stat").read_text().splitlines())
-            free = min(free, int((folder / "memory.max").read_text()) - int(usage["anon"]))
-        except (OSError, KeyError, ValueError):  # not a control group, or one whose limit is "max"
-            continue
-    return free
+        return
+    for controller, group in groups:
+        if controller in _CONTROL_GROUP_FILES:
+            limit, used = _CONTROL_GROUP_FILES[controller]
+            innermost = Path("/sys/fs/cgroup", controller, group.lstrip("/"))
+            for folder in (innermost, *innermost.parents):
+                with suppress(
+                    OSError, KeyError, ValueError
+                ):  # not a control group, or one whose limit is "max"
+                    usage = dict(line.split() for line in (folder / "memory.stat").read_text().splitlines())
+                    yield int((folder / limit).read_text()) - int(usage[used])
 
 
 def memory_shortage(comm: MPI.Intracomm, nbytes: float) -> tuple[float, float] | None:

@@ -2,12 +2,13 @@
 
 import os
 import sys
-import time
 import traceback
 from array import array
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING
 
+from fracctl.abort import abort_unless_met
 from fracctl.cli.console import complain
 from fracctl.errors import ConvergenceError, FracctlError, InputError
 
@@ -97,21 +98,12 @@ def _end_together(side: "MPI.Intracomm", status: int, message: str | None) -> in
 
     first = array("i", [side.size if message is None else side.rank])
     meeting = side.Iallreduce(MPI.IN_PLACE, first, op=MPI.MIN)
-    # Of several stranded ranks, the lowest runs out of patience first, and speaks.
-    deadline = time.monotonic() + _PATIENCE + 1.5 * side.rank.bit_length() + 0.5 * min(side.rank, 8)
-    while not meeting.Test():
-        if message is not None and time.monotonic() > deadline:
-            _abort(side, status, f"on rank {side.rank}: {message}")
-        time.sleep(0.002)
+    if message is not None:
+        complaint = partial(complain, f"on rank {side.rank}: {message}")
+        abort_unless_met(meeting, side, complaint, status=status, patience=_PATIENCE)
+    meeting.Wait()
     if message is not None and first[0] == side.rank:
         complain(message)
     status = side.bcast(status, root=first[0] % side.size)
     side.Free()
     return status
-
-
-def _abort(side: "MPI.Intracomm", status: int, message: str) -> None:
-    complain(message)
-    time.sleep(0.3)  # the launcher drops output that it has not passed on yet
-    os.dup2(os.open(os.devnull, os.O_WRONLY), 2)  # MPI would add a message of its own
-    side.Abort(status)
