@@ -16,7 +16,7 @@ from fracctl.optimize.model import Model
 from fracctl.optimize.petsc import users_options
 from fracctl.optimize.settings import Settings
 
-CELLS = {1: [128, 512, 2048], 2: [16, 32, 64], 3: [8, 12, 16]}
+CELLS = {1: [128, 512, 1024], 2: [16, 32, 64], 3: [8, 12, 16]}
 
 
 def counts(problem, **petsc_options):
@@ -36,7 +36,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--dim", type=int, choices=CELLS, default=2)
     parser.add_argument("--cells", type=int, nargs="+", help="along each axis")
-    parser.add_argument("--s", type=float, nargs="+", default=[0.25, 0.6, 0.95])
+    parser.add_argument("--s", type=float, nargs="+", default=[0.6, 0.95])
     arguments = parser.parse_args()
     for s in arguments.s:
         for cells in arguments.cells or CELLS[arguments.dim]:

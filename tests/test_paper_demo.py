@@ -20,7 +20,7 @@ def test_the_demo_writes_all_tables_and_figures_and_errors_fall(monkeypatch, tmp
     runpy.run_path(str(DEMO / "reproduce.py"), run_name="__main__")
     sections = (tmp_path / "tables.md").read_text(encoding="utf-8").split("### ")[2:]
     assert [section[:7] for section in sections] == ["Table 1", "Table 2", "Table 3", "Table 4"]
-    errors = [[float(cell) for cell in row.split("|")[2:4]] for row in sections[2].splitlines()[4:7]]
+    errors = [[float(cell) for cell in row.split("|")[3:5]] for row in sections[2].splitlines()[4:7]]
     assert (np.diff(np.log2(errors), axis=0) < -0.4).all()
     assert len(list(tmp_path.glob("paper-figure-[12].png"))) == 2
 

@@ -86,7 +86,8 @@ def main():
     outcomes = share_out(lambda example: solve(example, closest, arguments.mass, **options), sizes.examples())
 
     if comm.rank == 0:
-        text = f"{survey_text(ranking)}\nThe closest is {closest}.\n\n{tables_text(sizes, outcomes)}"
+        tables = tables_text(sizes, outcomes, nodal_errors=ranking[CANDIDATES[0]][2])
+        text = f"{survey_text(ranking)}\nThe closest is {closest}.\n\n{tables}"
         (arguments.out / "tables.md").write_text(text, encoding="utf-8")
         figure_1(outcomes[sizes.line(5)]).savefig(arguments.out / "paper-figure-1.png", dpi=90)
         figure_2(outcomes[sizes.square(0.3)]).savefig(arguments.out / "paper-figure-2.png", dpi=90)

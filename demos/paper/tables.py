@@ -94,7 +94,7 @@ def survey_text(tables_by_choices):
     return markdown("Distance from the paper's tables", header, rows)
 
 
-def tables_text(sizes, outcomes):
+def tables_text(sizes, outcomes, nodal_errors):
     """The four tables, with the paper's numbers in brackets."""
     _, convergence, errors, _ = our_tables(sizes, outcomes)
     shares = ["% zero (paper)", "objective", "zero control", "stationarity"]
@@ -109,14 +109,6 @@ def tables_text(sizes, outcomes):
             ),
         ]
         for k, ours, paper in zip(REPORTED, convergence, TABLE_2, strict=True)
-    ]
-    table_3 = [
-        [
-            n,
-            *(f"{a**0.5:.1e}" for a in ours),
-            *(f"{a:.1e} ({b:.1e})" for a, b in zip(ours, paper, strict=True)),
-        ]
-        for n, ours, paper in zip(sizes.coarse, errors, TABLE_3, strict=True)
     ]
     table_4 = [[p, *share_row(outcomes[sizes.square(p)], paper)] for p, paper in TABLE_4.items()]
     return "\n".join(
@@ -133,14 +125,25 @@ def tables_text(sizes, outcomes):
                 ],
                 table_2,
             ),
-            markdown(
-                f"Table 3: L² errors against N = {sizes.reference}, for γ = 5",
-                ["N", "u", "w", "u, squared (paper)", "w, squared (paper)"],
-                table_3,
-            ),
+            table_3_text(sizes, {"nodal": nodal_errors, "closest": errors}),
             markdown("Table 4: the support against p, in 2D", ["p", *shares], table_4),
         ]
     )
+
+
+def table_3_text(sizes, errors_by_weight):
+    rows = [
+        [
+            name,
+            n,
+            *(f"{a**0.5:.1e}" for a in ours),
+            *(f"{a:.1e} ({b:.1e})" for a, b in zip(ours, paper, strict=True)),
+        ]
+        for name, errors in errors_by_weight.items()
+        for n, ours, paper in zip(sizes.coarse, errors, TABLE_3, strict=True)
+    ]
+    header = ["weight", "N", "u", "w", "u, squared (paper)", "w, squared (paper)"]
+    return markdown(f"Table 3: L² errors against N = {sizes.reference}, for γ = 5", header, rows)
 
 
 def share_row(outcome, paper):
