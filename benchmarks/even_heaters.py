@@ -1,7 +1,7 @@
-"""The plate's layout against round heaters that are spread evenly, as many and of the same area.
+"""The plate's layout against round heaters that are spread evenly, at least as many and of the same area.
 
-One even layout is a regular grid. The other is a centroidal Voronoi tessellation of the plate, which allows
-for its holes. All three are then driven optimally: with γ = 0, and `allowed` set to the layout.
+One even layout is a regular grid. The other has the centres of a centroidal Voronoi tessellation of the
+plate. All three are then driven optimally: with γ = 0, and `allowed` set to the layout.
 
     python benchmarks/even_heaters.py [--picture docs/images/demo-plate-even.png]
 """

@@ -13,7 +13,7 @@ import scipy.sparse
 from petsc4py import PETSc
 
 from fracctl.arrays import Floats, Indices
-from fracctl.parallel import failing_together
+from fracctl.parallel import failing_together, lasting
 
 
 def use_serial_cholesky(pc: PETSc.PC, ordering: str | None = None) -> None:
@@ -33,7 +33,7 @@ def separators(matrix: PETSc.Mat) -> Indices:
     start, end = matrix.getOwnershipRange()
     pointers, columns, _ = matrix.getValuesCSR()
     rows = np.repeat(np.arange(start, end, dtype=PETSc.IntType), np.diff(pointers))
-    return np.concatenate(matrix.comm.tompi4py().allgather(np.unique(rows[columns >= end])))
+    return np.concatenate(lasting(matrix.comm.tompi4py()).allgather(np.unique(rows[columns >= end])))
 
 
 class SplitCholesky:
@@ -41,7 +41,7 @@ class SplitCholesky:
 
     def setUp(self, pc: PETSc.PC) -> None:
         matrix = pc.getOperators()[1]
-        self._comm = matrix.comm.tompi4py()
+        self._comm = lasting(matrix.comm.tompi4py())
         start, end = matrix.getOwnershipRange()
         everyones = separators(matrix)
 

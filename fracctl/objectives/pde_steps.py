@@ -10,6 +10,7 @@ from fracctl.arrays import Floats, Indices
 from fracctl.linear.solvers import check_converged
 from fracctl.objectives.pde_forms import StepForms
 from fracctl.objectives.pde_inputs import owned_size
+from fracctl.parallel import global_any
 
 # Up to this many unknowns of a scalar equation, PETSc's own LU on every rank is faster than MUMPS.
 _MOST_FOR_PLAIN_LU = 10_000
@@ -44,7 +45,7 @@ class StepSolver:
         self._forms, self._y, self._fixed = forms, y, fixed
         self._assemble = Assembler(W)
         self._matrix = dolfinx.fem.petsc.create_matrix(forms.jacobian)
-        self._any_fixed = W.mesh.comm.allreduce(len(fixed)) > 0
+        self._any_fixed = global_any(W.mesh.comm, len(fixed) > 0)
         self._assembled = False
         self._x, self._b = self._matrix.createVecs()
         self._boundary_values = np.zeros(len(fixed))

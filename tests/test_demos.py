@@ -1,0 +1,46 @@
+"""The heat and PDE demos as a user runs them, at a small size."""
+
+import numpy as np
+import pytest
+
+import fracctl as fc
+from tests.support import ROOT, run_python
+
+
+def solved(folder, *arguments):
+    run = run_python(*arguments, "--out", folder)
+    assert run.returncode == 0, run.stdout + run.stderr
+    saved = fc.load(folder)
+    assert 0.3 < saved.summary["zero_fraction"] < 1
+    assert saved.summary["objective"] < 0.7 * saved.summary["zero_control_objective"]
+    return saved
+
+
+def small_case(folder, name):
+    settings = ["--set", "mesh.refine=0", "--set", "time.steps=6"]
+    return solved(folder, "-m", "fracctl", "solve", ROOT / "demos" / f"{name}.toml", *settings)
+
+
+@pytest.mark.parametrize(("name", "final"), [("plate", 120), ("die", 180)])
+def test_a_steel_part_is_heated_and_never_cooled(tmp_path, name, final):
+    saved = small_case(tmp_path, name)
+    assert saved.u.min() == 0
+    assert saved.state[-1].mean() == pytest.approx(final, rel=0.15)
+
+
+def test_the_stage_keeps_its_pad_and_duct_free(tmp_path):
+    saved = small_case(tmp_path, "stage")
+    pad, duct = (np.unique(saved.cells[saved.regions == number]) for number in (2, 3))
+    assert not saved.w[[*pad, *duct]].any()
+    assert saved.u.min() < 0 < saved.u.max()
+    assert saved.state[3, pad].mean() == pytest.approx(50, abs=5)
+
+
+def test_the_front_is_stopped_at_the_neck(tmp_path):
+    saved = solved(tmp_path, ROOT / "demos" / "front.py", "--cells", 4, "--steps", 12)
+    assert saved.points[saved.w.argmax(), 0] == pytest.approx(1.4, abs=0.3)
+    assert saved.state[-1, saved.points[:, 0] > 2.5].max() < 0.3
+
+
+def test_the_plume_is_only_removed(tmp_path):
+    assert solved(tmp_path, ROOT / "demos" / "plume.py", "--cells", 6, "--steps", 8).u.max() == 0
