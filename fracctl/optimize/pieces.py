@@ -17,15 +17,11 @@ class Pieces(NamedTuple):
     labels: Indices
     total: int
 
-    def sums(self, U: SpaceTime, values: Floats | float) -> Floats:
+    def sums(self, U: SpaceTime, values: Floats | Mask | float) -> Floats:
         """The sum of nodal values over each piece, on every rank."""
         inside = self.labels >= 0
         weights = np.broadcast_to(values, self.labels.shape)[inside]
         return U.comm.allreduce(np.bincount(self.labels[inside], weights, self.total).astype(float))
-
-    def spread(self, values: Floats, outside: float) -> Floats:
-        """A value for each piece, as one for each owned node."""
-        return np.append(values, outside)[self.labels]
 
 
 def find_pieces(U: SpaceTime, inside: Mask) -> Pieces:
@@ -34,7 +30,7 @@ def find_pieces(U: SpaceTime, inside: Mask) -> Pieces:
     Pieces are numbered in the order of their first nodes by position, on any number of ranks alike.
     """
     owned = U.shape[1]
-    member = U.function(inside).x.array > 0
+    member = U.function(inside.astype(float)).x.array > 0
     first, second = (U.cells[:, corners].ravel() for corners in np.triu_indices(U.cells.shape[1], 1))
     joined = member[first] & member[second]
     local = _components(len(member), first[joined], second[joined])[1]

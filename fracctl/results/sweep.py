@@ -87,11 +87,12 @@ class SweepTable:
         coverage, f = [100 * row["coverage"] for row in self._rows], [row["f"] for row in self._rows]
         axes.plot(coverage, f, color=style.BLUE, linewidth=1)
         spacing, labelled = -(-len(self._rows) // _MOST_LABELS), set()
-        for index, (row, *point) in enumerate(zip(self._rows, coverage, f, strict=True)):
+        for index, row in enumerate(self._rows):
+            point = coverage[index], f[index]
             axes.plot(*point, "o" if row["converged"] else "x", color=style.ACCENT)
-            if index % spacing == 0 and tuple(point) not in labelled:
-                labelled.add(tuple(point))
-                place = {"xytext": (5, 5), "textcoords": "offset points", "parse_math": False}
+            if index % spacing == 0 and point not in labelled:
+                labelled.add(point)
+                place: dict[str, Any] = {"xytext": (5, 5), "textcoords": "offset points", "parse_math": False}
                 axes.annotate(writable(row["value"])[:24], point, color=style.INK, fontsize=9, **place)
         if min(f) > 0 and max(f) > 30 * min(f):
             axes.set_yscale("log")

@@ -59,7 +59,7 @@ class Coverage:
     def after(self, land: Landscape, search: Search) -> Search | None:
         """The next search, or None at the end."""
         if self.phase == "final":
-            return self._report(land, search.best)
+            return None
         self.rounds += 1
         if self.phase == "trim":
             if land.coverage(search.best.w) > self._fitted(land) + _SLACK:
@@ -67,15 +67,28 @@ class Coverage:
             return self._trim(land) or self._finish(land)
         self._narrow_bracket(land, search)
         if self.high == 0:  # even γ = 0 fits
-            return self._report(land, search.best) if search.polish else self._check_again(land, search)
+            return None if search.polish else self._check_again(land, search)
         convex = land.problem.p == 1
         if not self._is_close(land) and not self._is_narrow(land):
             gamma = self._next_gamma(land, search.best)
             return Search.begin(land, gamma, search.best, budget=effort(land) // 10, polish=convex, cold=True)
         if convex:
-            return self._report(land, self.answer(land, search)[0])
+            return None
         self.phase, self.rounds = "trim", 0
         return self._trim(land) or self._finish(land)
+
+    def warning(self, land: Landscape, point: Point) -> str | None:
+        """What the user should know of the answer."""
+        coverage = land.coverage(point.w)
+        if self.high == 0 and land.is_zero(point):
+            return "The zero control is best, whatever gamma: no control within the limits lowers f."
+        if self.high == 0 or coverage >= _limit(land) / 2:
+            return None
+        return (
+            f"The layout covers {coverage:.1%}{' (the zero control)' * land.is_zero(point)}, far less than "
+            f"max_coverage allows: at gamma = {self.low:.4g} it jumps to {self.low_coverage:.1%}. "
+            + ("With p < 1 a layout is cut to size." if land.problem.p == 1 else "A finer mesh may help.")
+        )
 
     def _narrow_bracket(self, land: Landscape, search: Search) -> None:
         coverage = land.coverage(search.best.w)
@@ -135,23 +148,6 @@ class Coverage:
         search.least, search.most = least, _limit(land)
         self.phase, self.fitting, self.wide = "final", None, None
         return search
-
-    def _report(self, land: Landscape, point: Point) -> None:
-        coverage, warnings = land.coverage(point.w), land.run.warnings
-        if self.high == 0 and not coverage:
-            warnings.append(
-                "The zero control is best, whatever gamma: no control within the limits lowers f."
-            )
-        elif self.high > 0 and coverage < _limit(land) / 2:
-            warnings.append(
-                f"The layout covers {coverage:.1%}{'' if coverage else ' (the zero control)'}, far less than "
-                f"max_coverage allows: at gamma = {self.low:.4g} it jumps to {self.low_coverage:.1%}. "
-                + (
-                    "With p < 1 a layout is cut to size."
-                    if land.problem.p == 1
-                    else "A smaller beta may help."
-                )
-            )
 
 
 def _limit(land: Landscape) -> float:

@@ -32,12 +32,13 @@ def accelerate(run: Run) -> Iterator[Iterate]:
         search = course.first(land, start)
         model = _first_model(land, start)
     while not search.stalled:
-        descent, L, following = search.descent, model.L, search
+        descent, L = search.descent, model.L
         search.advance(land, model)
-        if search.stage == "done":
-            following = course.after(land, search)
+        following = course.after(land, search) if search.stage == "done" else search
         search = following or search
         point, gamma = course.answer(land, search)
+        if following is None and (warning := course.warning(land, point)):
+            run.warnings.append(warning)
         scalars: Scalars = {}
         arrays: dict[str, Floats] = {}
         for name, part in (("model", model), ("course", course), ("search", search)):

@@ -53,7 +53,7 @@ def shrink(survey: Survey, level: int) -> Floats | None:
 def shift(survey: Survey, level: int) -> Floats | None:
     """Move pieces: each trades the worst nodes of its rim for the best ones beside it."""
     U, worth = survey.land.U, survey.worth
-    labels = largest_nearby(U, survey.pieces.labels).astype(int)
+    labels = largest_nearby(U, survey.pieces.labels.astype(float)).astype(int)
     gained, lost = _rank(survey, survey.frontier, labels, worth), _rank(survey, survey.rim, labels, -worth)
     trades, in_gained, in_lost = np.intersect1d(gained.places, lost.places, return_indices=True)
     scores = gained.scores[in_gained] + lost.scores[in_lost]

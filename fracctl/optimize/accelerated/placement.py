@@ -54,34 +54,35 @@ class Placement:
         """The next search, or None at the end."""
         gamma, point = land.problem.sparsity.gamma, search.best
         if self.zero is None:
-            if not land.is_zero(point):
+            if land.problem.p == 1 or gamma == 0 or self.rounds or not land.is_zero(point):
                 return None
-            if land.problem.p < 1 and gamma > 0 and not self.rounds:
-                self.zero = point
-                return Search.begin(land, 0.0, point, budget=0, polish=False)
-            return _zero_is_best(land, _convex_threshold(land, point) if gamma else 0.0)
+            self.zero = point
+            return Search.begin(land, 0.0, point, budget=0, polish=False)
         previous, self.threshold = self.threshold, max(self.threshold, break_even(land, point))
         self.rounds += 1
         if self.threshold > gamma:
             self.zero = None
             return Search.begin(land, gamma, point, budget=effort(land), polish=True)
         if self.threshold <= 1.005 * previous or self.rounds == _MAX_ROUNDS:
-            return _zero_is_best(land, self.threshold)
+            return None
         return Search.begin(
             land, _JUST_BELOW * self.threshold, point, budget=effort(land) // 20, polish=False
         )
+
+    def warning(self, land: Landscape, point: Point) -> str | None:
+        """What the user should know of the answer."""
+        if not land.is_zero(point):
+            return None
+        threshold = _convex_threshold(land, point) if land.problem.p == 1 else self.threshold
+        advice = "No control within the actuators' limits lowers f, so no gamma makes actuators appear."
+        if threshold > 0:
+            unit = 10 ** (math.floor(math.log10(_SAFELY_BELOW * threshold)) - 1)
+            gamma = math.floor(_SAFELY_BELOW * threshold / unit) * unit
+            advice = f"Actuators appear at gamma = {gamma:.3g} and below."
+        return f"The zero control is best: no actuator is worth its cost. {advice}"
 
 
 def _convex_threshold(land: Landscape, zero: Point) -> float:
     """For p = 1, zero is stationary exactly from this γ on."""
     pull = land.U.time_weights @ land.limits.reach(-land.lumped(zero.gradient))
     return global_max(land.comm, np.where(land.allowed, pull, 0.0))
-
-
-def _zero_is_best(land: Landscape, threshold: float) -> None:
-    advice = "No control within the actuators' limits lowers f, so no gamma makes actuators appear."
-    if threshold > 0:
-        unit = 10 ** (math.floor(math.log10(_SAFELY_BELOW * threshold)) - 1)
-        gamma = math.floor(_SAFELY_BELOW * threshold / unit) * unit
-        advice = f"Actuators appear at gamma = {gamma:.3g} and below."
-    land.run.warnings.append(f"The zero control is best: no actuator is worth its cost. {advice}")

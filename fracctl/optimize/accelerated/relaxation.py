@@ -1,8 +1,8 @@
 """The sparsity term with its cusp at zero blunted, so that the support can still grow and move.
 
 Below the `width` τ, w^p gives way to its chord τ^{p−1} w. For a large τ that is the convex problem with
-p = 1; for τ = 0 it is the true one. Unlike ψ_ε it never charges less for a node than w^p does above τ,
-and its minimisers have exact zeros.
+p = 1; for τ = 0 it is the true one. Unlike those of ψ_ε, its minimisers have exact zeros, and a node at
+zero has to pay the whole price τ^p to get past the width.
 """
 
 import numpy as np

@@ -76,7 +76,7 @@ class ProximalStep:
         if proposal.square <= _TINY_STEP**2 * land.inner(proposal.u, proposal.u):
             return
         needed = (land.inner(proposal.step, change) - proposal.image @ proposal.image) / proposal.square
-        model.rescale(land, needed, at_most=4 if taken else 64)
+        model.rescale(land, float(needed), at_most=4 if taken else 64)
         if abs(needed - L) > 1e-6 * L:  # a model that is exact, as for tracking, stays as it is
             model.learn(land, proposal.step, change, self._on_face)
 
@@ -106,7 +106,7 @@ class ProximalStep:
             rise_there = proposal.ascent @ direction
             if rise_there > -rise / 2 or self._is_accurate(proposal):
                 break
-            length *= max(0.1, rise / (rise - rise_there))
+            length *= max(0.1, float(rise / (rise - rise_there)))
         return proposal
 
     def _propose(self, z: Floats, w: Floats) -> Proposal:
