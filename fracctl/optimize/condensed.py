@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from petsc4py import PETSc
@@ -84,9 +85,8 @@ class CondensedSolver:
             return Step(np.zeros_like(model.centre), np.zeros_like(w), 0, 0)
         self.w_unit, self.gradient_unit = size / (_UNKNOWNS * root), size * root
         self._run_snes(rtol)
-        w = energy.relaxed(
-            (energy.w > 0) & (energy.w <= 10 * _ACTIVE * self.w_unit)
-        )  # SNES takes these for 0
+        taken_for_zero = (energy.w > 0) & (energy.w <= 10 * _ACTIVE * self.w_unit)
+        w = energy.relaxed(taken_for_zero)
         steps = self._snes.getIterationNumber(), self._snes.getLinearSolveIterations()
         return Step(self._problem.limits.clip(model.centre, w), w, *steps)
 
@@ -112,17 +112,13 @@ class CondensedSolver:
         U = self._problem.U
         root = math.sqrt(3 * (U.mesh.topology.dim + 2))
         weights = U.time_weights[:, None] * U.node_weights
-        lumped_norm = lambda v: self._norm(np.sqrt(weights) * v)  # noqa: E731
         ahead, wanted, newton, krylov = u, None, 0, 0
         for _ in range(_MAX_PROXIMAL):
             centre = ahead - U.apply_mass(ahead - model.centre) / weights
-            lumped = Model(
-                centre=centre, curvature=model.curvature, majorant=model.majorant, upper=model.upper
-            )
-            step = self.solve_lumped(lumped, w, rtol=min(rtol**0.5, 1e-2))
+            step = self.solve_lumped(replace(model, centre=centre), w, rtol=min(rtol**0.5, 1e-2))
             newton, krylov = newton + step.newton, krylov + step.krylov
-            change = math.hypot(lumped_norm(step.u - ahead), lumped_norm(step.w - w))
-            wanted = wanted or max(rtol * change, 10 * _ROUNDING * lumped_norm(centre))
+            change = self._norm(np.sqrt(weights) * np.hypot(step.u - ahead, step.w - w))
+            wanted = wanted or max(rtol * change, 10 * _ROUNDING * self._norm(np.sqrt(weights) * centre))
             if change <= wanted:
                 return Step(step.u, step.w, newton, krylov)
             ahead, u, w = step.u + (root - 1) / (root + 1) * (step.u - u), step.u, step.w
@@ -173,7 +169,7 @@ class _Hessian:
     def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
         solver, energy = self._solver, self._solver.energy
         v = self._spread(x.array_r) * solver.w_unit
-        y.array[:] = ((energy.newton_times(v)) / solver.gradient_unit)[self._nodes]
+        y.array[:] = (energy.newton_times(v) / solver.gradient_unit)[self._nodes]
 
     def getDiagonal(self, _: PETSc.Mat, diagonal: PETSc.Vec) -> None:
         solver, energy = self._solver, self._solver.energy
@@ -186,12 +182,13 @@ class _Hessian:
 
     def approximate_inverse(self) -> Callable[[Floats], Floats]:
         solver, energy = self._solver, self._solver.energy
-        inverse = solver.preconditioner.inverse(
-            energy.cost.sparse_diagonal + energy.clipping, self._spread(1.0) > 0
-        )
-        return lambda residual: (inverse(self._spread(residual) * solver.gradient_unit) / solver.w_unit)[
-            self._nodes
-        ]
+        diagonal = energy.cost.sparse_diagonal + energy.clipping
+        inverse = solver.preconditioner.inverse(diagonal, self._spread(1.0) > 0)
+
+        def scaled(residual: Floats) -> Floats:
+            return (inverse(self._spread(residual) * solver.gradient_unit) / solver.w_unit)[self._nodes]
+
+        return scaled
 
     def _spread(self, values: Floats | float) -> Floats:
         everywhere = np.zeros_like(self._solver.w_unit)

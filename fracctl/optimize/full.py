@@ -1,16 +1,15 @@
 """The subproblem as the paper solves it: semismooth Newton on the Fischer–Burmeister system, by SNES/VI."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 from petsc4py import PETSc
 
 from fracctl.arrays import Floats
 from fracctl.optimize.complementarity import ComplementaritySystem
+from fracctl.optimize.elimination import NewtonMatrix
 from fracctl.optimize.model import Model, Step
-from fracctl.optimize.petsc import AsksItsMatrix, blaming_options, failure, prefer_energy_norm, shell_matrix
-from fracctl.optimize.preconditioner import EnvelopePreconditioner
+from fracctl.optimize.petsc import AsksItsMatrix, blaming_options, failure, shell_matrix
 from fracctl.optimize.problem import Problem
 from fracctl.parallel import global_sum, require_memory
 
@@ -19,7 +18,6 @@ _UNKNOWNS = 1e10
 _ROUNDING = 1e-14
 _MAX_NEWTON = 2000
 _RESTART = 30
-_REGULARISATION = (1e-10, 1e-2)
 # A Newton direction d must lower the merit function at a rate of _DESCENT · |d|^_POWER, in relative units.
 _DESCENT, _POWER = 1e-10, 2.1
 _SUFFICIENT_DECREASE = 1e-4
@@ -48,7 +46,8 @@ class FullSolver:
         require_memory(
             U.comm, 8.0 * vectors * size, purpose="the full subproblem", advice="Use the condensed one."
         )
-        self._jacobian = shell_matrix(U.comm, size, _NewtonMatrix(self))
+        self._newton = NewtonMatrix(problem, prefix, lambda: self._snes.getFunctionNorm() / _UNKNOWNS)
+        self._jacobian = shell_matrix(U.comm, size, self._newton)
         self._vectors = [self._jacobian.createVecLeft() for _ in range(7)]
         self._x, self._lower, self._upper, residual, self._trial, self._phi, self._gradient = self._vectors
         self._snes = snes = PETSc.SNES().create(U.comm)
@@ -67,31 +66,14 @@ class FullSolver:
         snes.ksp.setTolerances(rtol=1e-4, max_it=10 * _RESTART)
         snes.ksp.getPC().setType("python")
         snes.ksp.getPC().setPythonContext(AsksItsMatrix())
-        self._schur = shell_matrix(U.comm, U.shape[1], _SchurComplement(self))
-        self._envelope = ksp = PETSc.KSP().create(U.comm)
-        ksp.setOptionsPrefix(f"{prefix}envelope_")
-        ksp.setOperators(self._schur)
-        ksp.setType("cg")
-        ksp.setTolerances(rtol=1e-6 if U.mass == "lumped" else 1e-2, atol=0.0)
-        self.preconditioner = EnvelopePreconditioner(problem, prefix)
-        ksp.getPC().setType("python")
-        ksp.getPC().setPythonContext(AsksItsMatrix())
         with blaming_options(prefix):
             snes.setFromOptions()
-            ksp.setFromOptions()
-        prefer_energy_norm(ksp)
 
     def destroy(self) -> None:
         """Free the PETSc objects, on all ranks together."""
-        for item in (
-            self._snes,
-            self._envelope,
-            self._jacobian,
-            self._schur,
-            self.preconditioner,
-            *self._vectors,
-        ):
+        for item in (self._snes, self._jacobian, *self._vectors):
             item.destroy()
+        self._newton.release()
 
     def solve(self, model: Model, u: Floats, w: Floats, *, rtol: float = 1e-10) -> Step:
         """Minimise the model from (u, w), until |Φ| has fallen by `rtol` or to rounding."""
@@ -102,7 +84,7 @@ class FullSolver:
         return self._solve(model, model.centre, w, rtol, lumped=True)
 
     def _solve(self, model: Model, u: Floats, w: Floats, rtol: float, *, lumped: bool) -> Step:
-        self.system = system = ComplementaritySystem(self._problem, model, lumped=lumped)
+        self._newton.system = system = ComplementaritySystem(self._problem, model, lumped=lumped)
         if system.amplitude == 0:
             return Step(np.zeros_like(u), np.zeros_like(w), 0, 0)
         self._unit = math.sqrt(global_sum(self._problem.U.comm, model.centre**2)) / _UNKNOWNS
@@ -113,13 +95,13 @@ class FullSolver:
         accuracy = self._run_snes(rtol) * self._unit
         u, y1, y2, w = system.split(self._x.array_r * self._unit)
         u, w = self._made_feasible(u + y1 - y2, w, accuracy)
-        return Step(u, w, self._snes.getIterationNumber(), self._krylov)
+        return Step(u, w, self._snes.getIterationNumber(), self._newton.krylov)
 
     def _run_snes(self, rtol: float) -> float:
         """Solve, and return the residual that was asked for."""
         snes = self._snes
-        self._norms: list[float] = []
-        self._krylov = 0
+        self._merits: list[float] = []
+        self._newton.krylov = 0
         relative = self._options.getReal("snes_rtol", rtol) * min(self._natural_residual(), _UNKNOWNS)
         wanted = max(relative, self._options.getReal("snes_atol", _ROUNDING * _UNKNOWNS))
         snes.setTolerances(rtol=0.0, atol=wanted)
@@ -134,45 +116,25 @@ class FullSolver:
     def _natural_residual(self) -> float:
         """|x − P(x − F(x))|, which is within a factor of 2 of |Φ|."""
         x = self._x.array_r
-        equations = self.system.equations(x * self._unit) / self._unit
+        equations = self._newton.system.equations(x * self._unit) / self._unit
         residual = np.clip(equations, x - self._upper.array_r, x - self._lower.array_r)
         return math.sqrt(global_sum(self._problem.U.comm, residual @ residual))
 
     def _made_feasible(self, unconstrained: Floats, w: Floats, accuracy: float) -> tuple[Floats, Floats]:
         """Newton's iterates meet the constraints only in the limit: put them on the bounds that hold."""
-        cost, limits = self.system.cost, self._problem.limits
-        w = np.where(self.system.pushed_down & (w <= 10 * accuracy), 0.0, w)
+        cost, limits = self._newton.system.cost, self._problem.limits
+        w = np.where(self._newton.system.pushed_down & (w <= 10 * accuracy), 0.0, w)
         w = np.where(w >= cost.upper - 10 * accuracy, cost.upper, np.maximum(w, 0.0))
         if cost.separable:  # the smallest of the minimisers
             w = np.minimum(w, limits.reach(unconstrained).max(axis=0))
         return limits.clip(unconstrained, w), w
 
     def _form_equations(self, _: PETSc.SNES, x: PETSc.Vec, equations: PETSc.Vec) -> None:
-        equations.array[:] = self.system.equations(x.array_r * self._unit) / self._unit
-
-    def set_derivatives(self, a: Floats) -> None:
-        """Complete the Newton matrix, whose factors b SNES has already given, and eliminate in it."""
-        self.system.a = a
-        size = self._snes.getFunctionNorm() / _UNKNOWNS
-        self.system.regularise(float(np.clip(size, *_REGULARISATION)))
-        self.schur_diagonal, self._solve_blocks = self.system.eliminate()
-        self._schur.assemble()
-        self._jacobian.assemble()
-
-    def eliminate(self, rhs: Floats) -> Floats:
-        """Solve the Newton system with the lumped mass in place of K."""
-        return self._solve_blocks(rhs, self._solve_envelope)
-
-    def _solve_envelope(self, values: Floats) -> Floats:
-        solution, rhs = self._schur.createVecs()
-        rhs.array[:] = values * self.system.free
-        self._envelope.solve(rhs, solution)
-        self._krylov += self._envelope.getIterationNumber()
-        return solution.array_r.copy()
+        equations.array[:] = self._newton.system.equations(x.array_r * self._unit) / self._unit
 
     def _globalise(self, x: PETSc.Vec, y: PETSc.Vec) -> bool:
         """Turn Newton's step −y into one that lowers ½ |Φ|², or fall back on that function's gradient."""
-        self._norms.append(self._merit(x))
+        self._merits.append(self._merit(x))
         self._jacobian.multTranspose(self._phi, self._gradient)
         slope, length = self._gradient.dot(y), y.norm() / _UNKNOWNS
         descends = slope >= _DESCENT * length**_POWER * _UNKNOWNS**2
@@ -185,7 +147,7 @@ class FullSolver:
 
     def _shorten(self, x: PETSc.Vec, y: PETSc.Vec, slope: float) -> bool:
         """Armijo's rule, against the worst of the last few iterates so that full steps are rarely refused."""
-        reference = max(self._norms[-_MEMORY:])
+        reference = max(self._merits[-_MEMORY:])
         for halvings in range(_HALVINGS):
             self._trial.waxpy(-1.0, y, x)
             if self._merit(self._trial) <= reference - _SUFFICIENT_DECREASE * slope / 2**halvings:
@@ -196,44 +158,3 @@ class FullSolver:
     def _merit(self, x: PETSc.Vec) -> float:
         self._snes.computeFunction(x, self._phi)  # while it solves, SNES/VI puts Φ in the function's place
         return 0.5 * self._phi.norm() ** 2
-
-
-class _NewtonMatrix:
-    """The context of the Jacobian, which SNES scales by b and then adds a to."""
-
-    def __init__(self, solver: FullSolver) -> None:
-        self._solver = solver
-
-    def diagonalScale(self, _: PETSc.Mat, left: PETSc.Vec, __: None) -> None:
-        self._solver.system.b = left.array_r.copy()
-
-    def setDiagonal(self, _: PETSc.Mat, diagonal: PETSc.Vec, __: bool) -> None:
-        self._solver.set_derivatives(diagonal.array_r.copy())
-
-    def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        y.array[:] = self._solver.system.newton_times(x.array_r)
-
-    def multTranspose(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        y.array[:] = self._solver.system.newton_transpose_times(x.array_r)
-
-    def approximate_inverse(self) -> Callable[[Floats], Floats]:
-        return self._solver.eliminate
-
-
-class _SchurComplement:
-    """The context of what the elimination leaves for w."""
-
-    def __init__(self, solver: FullSolver) -> None:
-        self._solver = solver
-
-    def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        system, w = self._solver.system, x.array_r
-        y.array[:] = system.free * (system.cost.multiply(w) + self._solver.schur_diagonal * w)
-
-    def getDiagonal(self, _: PETSc.Mat, diagonal: PETSc.Vec) -> None:
-        diagonal.array[:] = self._solver.system.cost.diagonal + self._solver.schur_diagonal
-
-    def approximate_inverse(self) -> Callable[[Floats], Floats]:
-        solver = self._solver
-        diagonal = solver.system.cost.sparse_diagonal + solver.schur_diagonal
-        return solver.preconditioner.inverse(diagonal, solver.system.free)
