@@ -161,18 +161,17 @@ def test_ranks_do_not_matter(comm, name):
     np.testing.assert_allclose(layout(result), layout(serial), rtol=1e-4)
 
 
-@pytest.mark.parametrize(
-    "changes",
-    [
-        {"p": 0.5, "gamma": 0.02},
-        {"p": 0.5, "gamma": 5},
-        {"p": 0.5, "max_coverage": 0.45},
-        {"max_coverage": 0.5},
-    ],
-    ids=["search", "zero", "coverage", "convex coverage"],
-)
-def test_a_run_goes_on_from_any_state_as_it_would_have(changes):
-    problem, states = rod(8, 2, beta=1e-4, **changes), []
+RESUMED = {
+    "search": lambda: rod(8, 2, beta=1e-4, p=0.5, gamma=0.02),
+    "zero": lambda: paper_1d(line(8, 2)),
+    "coverage": lambda: paper_1d(line(10, 2), p=0.5, max_coverage=0.45),
+    "convex coverage": lambda: rod(8, 2, beta=1e-4, max_coverage=0.5),
+}
+
+
+@pytest.mark.parametrize("name", RESUMED)
+def test_a_run_goes_on_from_any_state_as_it_would_have(name):
+    problem, states = RESUMED[name](), []
     whole = fc.solve(problem, callback=lambda progress: states.append(progress.state))
     for state in (states[0], states[2 * len(states) // 3], states[-2]):
         resumed = fc.solve(problem, start=state)
