@@ -155,6 +155,25 @@ def test_a_blow_up_is_an_error_that_leaves_no_trace(comm, size):
     assert global_max(comm, np.abs(f.gradient(wave(U)) - before)) == 0
 
 
+def test_the_method_steps_back_from_a_blow_up(comm):
+    U = fc.SpaceTime(unit_box(comm, 1, 4), T=1, steps=5)
+    f = explosion(U, final_cost=lambda y: (y - 4) ** 2 * dx)
+    evaluate, failures = f.value, []
+
+    def value(u):
+        try:
+            return evaluate(u)
+        except fc.ConvergenceError as error:
+            failures.append(error)
+            raise
+
+    f.value = value
+    result = fc.solve(fc.Problem(f, alpha=1e-2, beta=0, gamma=1e-3, p=1, s=0.5, kind="regional"))
+    assert failures
+    assert result.converged
+    np.testing.assert_allclose(result.state[-1], 4, rtol=1e-2)
+
+
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
