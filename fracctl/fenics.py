@@ -18,3 +18,4 @@ def require_dolfinx() -> None:
             raise ImportError(
                 f"fracctl needs DOLFINx, and cannot import {module} ({error}). {_ADVICE}"
             ) from error
+    import_module("fracctl.h5")  # or a later `import h5py` in the user's program would crash

@@ -20,7 +20,7 @@ _LASTING = [MPI.COMM_WORLD, MPI.COMM_SELF]
 _SIDE_CHANNELS: dict[int, MPI.Intracomm] = {}
 # The seconds that a rank with an error waits for the others.
 _PATIENCE = 20.0
-# For versions 2 and 1 of Linux's control groups: the file with the limit, and the statistic that it applies to.
+# For versions 2 and 1 of Linux's control groups: the file with the limit, and the statistic it limits.
 _CONTROL_GROUP_FILES = {"": ("memory.max", "anon"), "memory": ("memory.limit_in_bytes", "total_rss")}
 
 
@@ -41,7 +41,7 @@ def lasting(comm: MPI.Intracomm) -> MPI.Intracomm:
 def failing_together(comm: MPI.Intracomm) -> Iterator[None]:
     """Raise on every rank what the block raised on any.
 
-    If the block communicates, as a user's function may, ranks that fail can leave the others waiting inside it.
+    If the block communicates, as a user's function may, ranks that fail can leave the others waiting in it.
     They then print their error and abort the job, which is the only way to end those.
     """
     side = _side_channel(comm)

@@ -19,7 +19,7 @@ from fracctl.parallel import failing_together, global_sum, lasting, require_memo
 MASSES = ("lumped", "consistent")
 
 # A solve holds about this many arrays of the size of a control.
-_CONTROLS_IN_A_SOLVE = 16
+_CONTROLS_IN_A_SOLVE = 48
 
 
 class SpaceTime:

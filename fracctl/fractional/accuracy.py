@@ -22,17 +22,20 @@ class Accuracy(NamedTuple):
     cluster_tolerance: float
 
 
-def accuracy_for(dim: int, s: float, kind: str, rtol: float) -> Accuracy:
+def accuracy_for(dim: int, s: float, kind: str, boundary: str, rtol: float) -> Accuracy:
     # Distant pairs carry less of the energy as s grows, and less beside the integral kind's exterior.
     far = rtol * min((1.5 if kind == "integral" else 1) / (1 - s), 6)
-    # Near entries are differences of larger terms, the more so for small s, where the regional energy is O(s).
-    near = rtol * min(0.15 + 1.7 * s, 1) * (min(2 * s, 1) if kind == "regional" else 1)
+    # The regional energy is O(s), and the terms that near entries are the differences of are not.
+    near = rtol * (min(4 * s, 1) if kind == "regional" else 1)
+    # Functions that vanish on the boundary are less sensitive, to its terms most of all, unless s is near 1.
+    relief = 2 * (1 - s) ** 2 if (kind, boundary) == ("integral", "zero") else 0
     return Accuracy(
         limits=_taylor_limits(dim, s, far, order=min(2 * ceil(-log10(rtol) - 0.5) + 1, 17)),
-        facet_level=-log2(0.002 * near),
-        boundary_level=-log2(0.15 * near),
-        exterior_tolerance=near,
-        cluster_degree=max(ceil(2.1 * (-log10(far) - 1)), 2),
+        facet_level=-log2(0.0025 * (1 + relief / 2) * near),
+        boundary_level=-log2((0.12 + relief) * near),
+        exterior_tolerance=near * min(0.15 + 1.7 * s, 1),
+        # In a thin part all nodes may lie along a box's edge, which the regional energy feels most.
+        cluster_degree=max(ceil(2.1 * (-log10(far) - 1)), 2) + (dim - 1 if kind == "regional" else 0),
         cluster_tolerance=far / 2,
     )
 
@@ -40,6 +43,6 @@ def accuracy_for(dim: int, s: float, kind: str, rtol: float) -> Accuracy:
 def _taylor_limits(dim: int, s: float, tolerance: float, order: int) -> Floats:
     """The term of degree n is about binom(n + λ − 1, n) (μ_n width / distance)^n, with μ_n as measured."""
     n = np.arange(2, order + 2)
-    mu = (0.345 - 0.04 * dim) * n**0.39 * np.where(n % 2, 1 - 1 / n, 1)
+    mu = (0.345 - 0.04 * dim) * n**0.39 * np.maximum(1, 0.76 + n / 50) * np.where(n % 2, 1 - 1 / n, 1)
     limits = (tolerance / binom(n + dim + 2 * s - 1, n)) ** (2 / n) / mu**2
     return np.concatenate([[0, 0], np.minimum.accumulate(limits[::-1])[::-1]])

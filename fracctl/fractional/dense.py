@@ -64,7 +64,8 @@ def _write_blocks(matrix: Floats, partition: Partition) -> None:
     for level in reversed(levels):
         starts, _, stops = partition.rows_of(level)
         row_bases = bases[mine]
-        for targets, sources, left, right, factor in partition.blocks(level):
+        for targets, sources, offset, factor in partition.blocks(level):
+            left, right = partition.couplings.factors(offset)
             left = factor * left
             for target, source in zip(targets, sources, strict=True):
                 rows, columns = (
@@ -80,8 +81,10 @@ def _write_blocks(matrix: Floats, partition: Partition) -> None:
 def _reorder(
     matrix: Floats, places: Indices, rows: Indices, column_kept: Floats, row_kept: Floats, sums: Floats
 ) -> None:
-    """In one pass and in place: move column j to places[j], take its entries in the order `rows`, sum the rows,
-    and zero what is not kept."""
+    """In one pass and in place: move column j to places[j], with its entries in the order `rows`.
+
+    On the way, sum the rows and zero what is not kept.
+    """
     done = np.zeros(len(matrix), dtype=np.bool_)
     carried, displaced = np.empty(len(rows)), np.empty(len(rows))
     for j in range(len(matrix)):

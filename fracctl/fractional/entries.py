@@ -17,15 +17,16 @@ class Entries:
     """The diagonal is left to be found from `row_sums`, with the rows and columns of `fixed` nodes still in.
 
     That makes the error a graph Laplacian, which cannot hurt smooth functions more than rough ones.
+    Blocks may hold only `nodes`.
     """
 
     def __init__(
-        self, mesh: Triangulation, s: float, accuracy: Accuracy, *, kind: str, boundary: str
+        self, mesh: Triangulation, s: float, accuracy: Accuracy, nodes: Indices, *, kind: str, boundary: str
     ) -> None:
         potentials = Potentials(mesh.dim, s)
         scale = mesh.unit ** (mesh.dim - 2 * s)
         self.far = Expansion(
-            mesh, potentials.kernel_exponent, potentials.entry_factor(mesh.unit), accuracy.limits
+            mesh, nodes, potentials.kernel_exponent, potentials.entry_factor(mesh.unit), accuracy.limits
         )
         near = near_field(mesh, self.far.table, potentials, accuracy, kind=kind, boundary=boundary)
         self.row_sums, self.fixed = scale * near.row_sums, near.fixed

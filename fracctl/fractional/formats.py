@@ -35,7 +35,7 @@ def assemble_singular(
         comm, work, purpose="assembling the fractional Laplacian", advice="Use fewer ranks on each machine."
     )
     mesh = gather_triangulation(V)
-    accuracy = accuracy_for(mesh.dim, s, kind, rtol)
+    accuracy = accuracy_for(mesh.dim, s, kind, boundary, rtol)
     partition = Partition(mesh, s, accuracy)
     panels = list(partition.panels())
     if format == "auto":
@@ -52,7 +52,7 @@ def assemble_singular(
             purpose=f"a hierarchical matrix on {mesh.size:,} nodes",
             advice="Use a coarser mesh, better shaped cells or more machines.",
         )
-    entries = Entries(mesh, s, accuracy, kind=kind, boundary=boundary)
+    entries = Entries(mesh, s, accuracy, partition.nodes_in(panels), kind=kind, boundary=boundary)
     if format == "dense":
         return _named(dense_matrix(V, dense_columns(partition, panels, entries)), format)
     return _named(HierarchicalOperator(partition, panels, entries).as_matrix(V), format)
@@ -104,5 +104,5 @@ def _require_dense(V: FunctionSpace, alternative: str) -> None:
     )
     if _overflows_indices(V):
         raise InputError(
-            f"{what} has more entries on one rank than PETSc's 32-bit indices can count. {advice}, or more ranks."
+            f"{what} has more entries on one rank than 32-bit indices can count. {advice}, or more ranks."
         )

@@ -1,7 +1,8 @@
-"""`Lanes`: a Numba type for WIDTH doubles in SIMD registers, with the arithmetic of one.
+"""`Lanes`: a Numba type for WIDTH numbers in SIMD registers, with the arithmetic of one.
 
 Kernels written with it read like scalar formulas and do not depend on what an auto-vectoriser makes of
-them. LLVM splits the vector into whatever registers the processor has.
+them. LLVM splits the vector into whatever registers the processor has. Lanes have the precision of the
+array they were loaded from, plain numbers adopt it, and single precision meeting double becomes double.
 """
 
 import math
@@ -19,58 +20,58 @@ from fracctl.arrays import Floats
 
 WIDTH = 16
 DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
-FUSED = ("contract",)
 
 
-def zero_lanes(*shape: int) -> Floats:
+def zero_lanes(*shape: int, dtype: type = np.float64) -> Floats:
     """Zeros of shape (*shape, WIDTH) that start on a cache line, which halves the cost of a load."""
     size = WIDTH * math.prod(shape)
-    buffer = np.zeros(size + 7)
-    start = -buffer.ctypes.data // 8 % 8
+    buffer: Floats = np.zeros(size + 15, dtype=dtype)
+    start = -buffer.__array_interface__["data"][0] % 64 // buffer.itemsize
     return buffer[start : start + size].reshape(*shape, WIDTH)
 
 
 class Lanes(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="fracctl.Lanes")
-
-
-lanes = Lanes()
+    def __init__(self, dtype: types.Float) -> None:
+        self.dtype = dtype
+        self.vector = DOUBLES if dtype == types.float64 else ir.VectorType(ir.FloatType(), WIDTH)
+        super().__init__(name=f"fracctl.Lanes({dtype})")
 
 
 @register_model(Lanes)
 class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: Lanes) -> None:
-        super().__init__(manager, numba_type, DOUBLES)
+    def __init__(self, manager: Any, kind: Lanes) -> None:
+        super().__init__(manager, kind, kind.vector)
 
 
-def broadcast(builder: ir.IRBuilder, number: ir.Value) -> ir.Value:
-    """Emit a vector with this double in every lane."""
-    first = builder.insert_element(DOUBLES(ir.Undefined), number, ir.IntType(32)(0))
+def _converted(context: Any, builder: ir.IRBuilder, value: ir.Value, kind: Any, wanted: Lanes) -> ir.Value:
+    if kind == wanted:
+        return value
+    if isinstance(kind, Lanes):
+        return (builder.fpext if wanted.dtype == types.float64 else builder.fptrunc)(value, wanted.vector)
+    number = context.cast(builder, value, kind, wanted.dtype)
+    first = builder.insert_element(wanted.vector(ir.Undefined), number, ir.IntType(32)(0))
     return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
 
 
 def lanewise(emit: Callable[..., ir.Value], *operands: Any) -> tuple[Any, Callable[..., ir.Value]]:
     """What an intrinsic returns, for an operation whose operands are lanes or plain numbers."""
+    result = Lanes(max((kind.dtype for kind in operands if isinstance(kind, Lanes)), default=types.float64))
 
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
-        vectors = [
-            value if kind == lanes else broadcast(builder, context.cast(builder, value, kind, types.float64))
-            for value, kind in zip(values, signature.args, strict=True)
-        ]
-        return emit(builder, *vectors)
+        typed = zip(values, signature.args, strict=True)
+        return emit(builder, *(_converted(context, builder, value, kind, result) for value, kind in typed))
 
-    return lanes(*operands), generate
+    return result(*operands), generate
 
 
 def _overload_arithmetic(instruction: str, *operators: Any) -> None:
     @intrinsic
     def apply(_context: Any, a: Any, b: Any) -> Any:
-        return lanewise(lambda builder, x, y: getattr(builder, instruction)(x, y, flags=FUSED), a, b)
+        return lanewise(lambda builder, x, y: getattr(builder, instruction)(x, y, flags=("contract",)), a, b)
 
     for python_operator in operators:
         overload(python_operator, jit_options={"forceinline": True}, strict=False)(
-            lambda a, b: (lambda a, b: apply(a, b)) if lanes in (a, b) else None
+            lambda a, b: (lambda a, b: apply(a, b)) if isinstance(a, Lanes) or isinstance(b, Lanes) else None
         )
 
 
@@ -109,32 +110,30 @@ def any_less(_context: Any, a: Any, b: Any) -> Any:
     return types.boolean(a, b), lanewise(emit, a, b)[1]
 
 
-def address(
-    context: Any, builder: ir.IRBuilder, kind: Any, array: ir.Value, index: list[ir.Value]
-) -> ir.Value:
-    """Emit a pointer to the lanes at `index`, whose missing last entries are 0."""
-    index = index + [context.get_constant(types.intp, 0)] * (kind.ndim - len(index))
-    view = context.make_array(kind)(context, builder, array)
-    return builder.bitcast(
-        cgutils.get_item_pointer(context, builder, kind, view, index), DOUBLES.as_pointer()
-    )
-
-
-def _addressed(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
-    kind, index = signature.args[1], values[1]
+def _address(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
+    """Emit a pointer to the lanes of an array at an index, whose missing last entries are 0."""
+    (array_kind, index_kind, *_), (array, index, *_) = signature.args, values
+    is_tuple = isinstance(index_kind, types.BaseTuple)
     parts = (
-        zip(cgutils.unpack_tuple(builder, index), kind, strict=True)
-        if hasattr(kind, "count")
-        else [(index, kind)]
+        zip(cgutils.unpack_tuple(builder, index), index_kind, strict=True)
+        if is_tuple
+        else [(index, index_kind)]
     )
-    index = [context.cast(builder, part, part_kind, types.intp) for part, part_kind in parts]
-    return address(context, builder, signature.args[0], values[0], index)
+    index = [context.cast(builder, part, kind, types.intp) for part, kind in parts]
+    index += [context.get_constant(types.intp, 0)] * (array_kind.ndim - len(index))
+    view = context.make_array(array_kind)(context, builder, array)
+    pointer = cgutils.get_item_pointer(context, builder, array_kind, view, index)
+    return builder.bitcast(pointer, Lanes(array_kind.dtype).vector.as_pointer())
 
 
 @intrinsic
 def load(_context: Any, array: Any, index: Any) -> Any:
-    """WIDTH consecutive doubles of a C array, from `array[index]` on. Nothing is checked."""
-    return lanes(array, index), lambda *site: site[1].load(_addressed(*site), align=8)
+    """WIDTH consecutive numbers of a C array, from `array[index]` on. Nothing is checked."""
+
+    def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
+        return builder.load(_address(context, builder, signature, values), align=4)
+
+    return Lanes(array.dtype)(array, index), generate
 
 
 @intrinsic
@@ -142,9 +141,10 @@ def store(_context: Any, array: Any, index: Any, value: Any) -> Any:
     """The reverse of `load`."""
 
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> None:
-        builder.store(values[2], _addressed(context, builder, signature, values), align=8)
+        vector = _converted(context, builder, values[2], value, Lanes(array.dtype))
+        builder.store(vector, _address(context, builder, signature, values), align=4)
 
-    return types.none(array, index, lanes), generate
+    return types.none(array, index, value), generate
 
 
 @intrinsic

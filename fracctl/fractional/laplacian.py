@@ -57,7 +57,7 @@ def compile_kernels() -> None:
         return
     logger.info("compiling the fractional Laplacian's kernels, which is done once and takes under a minute")
     V = dolfinx.fem.functionspace(dolfinx.mesh.create_unit_square(MPI.COMM_SELF, 24, 24), ("Lagrange", 1))
-    for format in ("dense", "hierarchical"):
-        assemble_singular(V, 0.5, kind="integral", boundary="zero", format=format, rtol=1e-3).destroy()
+    for format, rtol in (("dense", 1e-3), ("hierarchical", 1e-7)):  # single and double precision
+        assemble_singular(V, 0.5, kind="integral", boundary="zero", format=format, rtol=rtol).destroy()
     with suppress(OSError):  # without a cache every rank compiles for itself
         marker.touch()

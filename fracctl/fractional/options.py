@@ -22,8 +22,8 @@ def resolve_boundary(kind: str, boundary: str | None, s: float) -> str:
         )
     if boundary == "free" and kind == "integral" and s >= 0.5:
         raise InputError(
-            f'boundary = "free" needs s below 1/2 with the integral kind, not s = {s:g}: a jump at the boundary '
-            'would have infinite energy. Use boundary = "zero" or the regional kind.'
+            f'boundary = "free" needs s below 1/2 with the integral kind, not s = {s:g}: a jump at the '
+            'boundary would have infinite energy. Use boundary = "zero" or the regional kind.'
         )
     return boundary
 

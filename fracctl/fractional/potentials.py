@@ -6,6 +6,7 @@ is left tends to log r.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from math import gamma, pi
 
 import numpy as np
@@ -60,6 +61,7 @@ class Potentials:
         first = np.expm1(b * log) / b - (b + 3) / 2 if self.first_offset else np.exp(b * log) / b
         return r**2 * first / ((b + 1) * (b + 2))
 
+    @cached_property
     def second_from_pieces(self) -> tuple[Floats, Floats]:
         """By the number of corners that two facets share: the mean of H is factor × sum + constant.
 

@@ -1,8 +1,10 @@
 """Powers in all lanes at once, from exponent bits and two polynomials, to about 1e-14."""
 
 import math
+import operator
 from fractions import Fraction
 from functools import cache
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -75,7 +77,7 @@ def _two_to_lowest_bits(_context: Any, x: Any) -> Any:
 
 @inline
 def power(x: Any, exponent: float, offset: float) -> Any:
-    """x^exponent − offset for x > 0. With offset 1 it keeps its relative accuracy as the exponent vanishes."""
+    """x^exponent − offset for x > 0. With offset 1 it stays accurate as the exponent vanishes."""
     m = _mantissa(x)
     z = (m - 1.0) / (m + 1.0)
     z2 = z * z
@@ -93,21 +95,27 @@ def power(x: Any, exponent: float, offset: float) -> Any:
 
 
 @cache
-def pade_coefficients(exponent: float) -> tuple[tuple[float, ...], tuple[float, ...]]:
-    """N and D, lowest power first, of the [6/6] Padé approximant (1 + t)^exponent ≈ 1 + t N(t) / D(t)."""
+def pade_coefficients(exponent: float, n: int) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    """N and D, lowest power first, of the [n/n] Padé approximant (1 + t)^e ≈ 1 + e t + t² N(t) / D(t)."""
 
-    def hypergeometric(shift: float, k: int) -> Fraction:
-        terms = (Fraction(6 - m, (12 - m) * (m + 1)) * (6 - m + Fraction(shift)) for m in range(k))
-        return math.prod(terms, start=Fraction(1))
+    def hypergeometric(shift: Fraction) -> list[Fraction]:
+        ratios = (Fraction(n - m, (2 * n - m) * (m + 1)) * (n - m + shift) for m in range(n))
+        return list(accumulate(ratios, operator.mul, initial=Fraction(1)))
 
-    # In fractions, since the difference is to stay accurate as the exponent vanishes.
-    below = [hypergeometric(-exponent, k) for k in range(7)]
-    return tuple(float(hypergeometric(exponent, k) - below[k]) for k in range(1, 7)), tuple(map(float, below))
+    # In fractions, since the differences are to stay accurate as the exponent vanishes.
+    e = Fraction(exponent)
+    above, below = [*hypergeometric(e), Fraction(0)], [*hypergeometric(-e), Fraction(0)]
+    return tuple(float(above[k] - below[k] - e * below[k - 1]) for k in range(2, n + 2)), tuple(
+        map(float, below[:-1])
+    )
 
 
 @inline
-def power_near_one(t: Any, coefficients: Any) -> Any:
-    """(1 + t)^exponent − 1 at half the cost of `power`, with an error of about ((√(1+t) − 1) / (√(1+t) + 1))^13."""
-    n, d = coefficients
-    above = n[0] + t * (n[1] + t * (n[2] + t * (n[3] + t * (n[4] + t * n[5]))))
-    return t * above / (1.0 + t * (d[1] + t * (d[2] + t * (d[3] + t * (d[4] + t * (d[5] + t * d[6]))))))
+def power_remainder(t: Any, coefficients: Any) -> Any:
+    """(1 + t)^e − 1 − e t, cheaper than by `power`, to within about ((√(1+t) − 1) / (√(1+t) + 1))^(2n+1)."""
+    above, below = coefficients
+    n = len(above)
+    top, bottom = above[n - 2] + above[n - 1] * t, below[n - 2] + (below[n - 1] + below[n] * t) * t
+    for k in range(n - 3, -1, -1):
+        top, bottom = above[k] + top * t, below[k] + bottom * t
+    return t * t * top / bottom

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fracctl.arrays import Floats, Indices
-from fracctl.fractional.compiler import allocating_kernel
+from fracctl.fractional.compiler import allocating_kernel, kernel
 from fracctl.fractional.lanes import WIDTH, zero_lanes
 
 
@@ -37,11 +37,19 @@ def compact_order(points: Floats) -> Indices:
 
 def tiled(values: Indices) -> Indices:
     """Values as (tiles, WIDTH), the last one repeated to fill the last tile."""
-    return np.concatenate([values, np.repeat(values[-1:], -len(values) % WIDTH)]).reshape(-1, WIDTH)
+    return values.take(np.arange(len(values) + -len(values) % WIDTH), mode="clip").reshape(-1, WIDTH)
 
 
 def in_lanes(table: Floats, tiles: Indices) -> Floats:
     """The rows of a table for tiles of nodes, as (tiles, columns, WIDTH)."""
     result = zero_lanes(len(tiles), table.shape[1])
-    result[...] = table[tiles].transpose(0, 2, 1)
+    _gather(np.ascontiguousarray(table), tiles.astype(np.uint64), result)
     return result
+
+
+@kernel
+def _gather(table: Floats, tiles: Indices, result: Floats) -> None:
+    for t in range(len(tiles)):
+        for column in range(table.shape[1]):
+            for lane in range(WIDTH):
+                result[t, column, lane] = table[tiles[t, lane], column]

@@ -14,14 +14,14 @@ from fracctl.fractional.far.indices import multi_indices
 
 
 class Couplings:
-    """Polynomials of total degree `degree`, fitted on [−half_width, half_width]^dim and cut at `tolerance`."""
+    """Polynomials of a total `degree`, fitted on [−half_width, half_width]^dim and cut at `tolerance`."""
 
     def __init__(
         self, dim: int, exponent: float, *, degree: int, half_width: float, tolerance: float
     ) -> None:
         self.indices = multi_indices(dim, degree)
         self._exponent, self._tolerance = exponent, tolerance
-        nodes, weights = legendre.leggauss(degree + 2)
+        nodes, weights = legendre.leggauss(degree + 1)
         norms = np.sqrt(2 * np.arange(degree + 1) + 1)
         self._nodes = half_width * nodes
         self._projection = norms[:, None] * legendre.legvander(nodes, degree).T * weights / 2

@@ -1,5 +1,6 @@
 """Multiplying by the blocks of low rank: up the tree, across, and down again."""
 
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +23,7 @@ class _Step(NamedTuple):
 
 
 class MultipoleProduct:
-    """Boxes are numbered through all levels. A rank keeps a table with a row for each box that has its nodes."""
+    """Boxes are numbered through all levels. A rank's table has a row for each box with its nodes."""
 
     def __init__(self, partition: Partition) -> None:
         mesh, levels, size = partition.mesh, partition.tree.levels, partition.couplings.size
@@ -42,18 +43,7 @@ class MultipoleProduct:
                     parents = firsts[depth - 1] + level.parents[boxes]
                     self._transfers.append((row_of[firsts[depth] + boxes], row_of[parents], matrix))
 
-        # All levels share a step's matrices, since the kernel is homogeneous.
-        by_offset: dict[int, list[_Step]] = {}
-        for first, level in zip(firsts, levels, strict=False):
-            for targets, sources, left, right, factor in partition.blocks(level):
-                step = _Step(
-                    row_of[first + targets], first + sources, np.full((len(targets), 1), factor), left, right
-                )
-                by_offset.setdefault(id(left), []).append(step)
-        steps = [
-            _Step(*(np.concatenate([step[k] for step in parts]) for k in range(3)), *parts[0][3:])
-            for parts in by_offset.values()
-        ]
+        steps = _steps(partition, firsts, row_of)
         wanted = np.unique(np.concatenate([mine[:0], *(step.sources for step in steps)]))
         self._steps = [step._replace(sources=np.searchsorted(wanted, step.sources)) for step in steps]
         owners = mesh.owners[partition.tree.order[np.concatenate([level.starts for level in levels])]]
@@ -71,6 +61,21 @@ class MultipoleProduct:
         for children, parents, matrix in reversed(self._transfers):
             table[children] += table[parents] @ matrix
         _expand(self._bases, self._spans, table, y)
+
+
+def _steps(partition: Partition, firsts: Indices, row_of: Indices) -> list[_Step]:
+    """One for each offset: all levels share its matrices, since the kernel is homogeneous."""
+    by_offset = defaultdict(list)
+    for first, level in zip(firsts[:-1], partition.tree.levels, strict=True):
+        for targets, sources, offset, factor in partition.blocks(level):
+            by_offset[offset].append(
+                (row_of[first + targets], first + sources, np.full(len(targets), factor))
+            )
+    steps = []
+    for offset, parts in by_offset.items():
+        targets, sources, factors = map(np.concatenate, zip(*parts, strict=True))
+        steps.append(_Step(targets, sources, factors[:, None], *partition.couplings.factors(offset)))
+    return steps
 
 
 @kernel

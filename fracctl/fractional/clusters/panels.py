@@ -36,7 +36,7 @@ class PanelProduct:
         wanted, columns = np.unique(np.concatenate(padded_columns), return_inverse=True)
         self._columns = columns.astype(np.uint32)
         self._exchange = Exchange(mesh.comm, mesh.owners, partition.rows, nodes[wanted], 1)
-        self._gathered = zero_lanes(self._spans[:, 2].max(initial=0) // WIDTH).ravel()
+        self._gathered = zero_lanes(int(self._spans[:, 2].max(initial=0)) // WIDTH).ravel()
 
     def __call__(self, x: Floats) -> Floats:
         y = np.empty_like(x)

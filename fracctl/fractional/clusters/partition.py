@@ -11,10 +11,9 @@ from fracctl.fractional.clusters.couplings import Couplings
 from fracctl.fractional.clusters.tree import Level, build_tree
 from fracctl.fractional.far.moments import moments, stars_of
 from fracctl.fractional.potentials import Potentials
-from fracctl.fractional.tiles import in_lanes, tiled
 from fracctl.fractional.triangulation import Triangulation
 
-# A support may reach so far beyond its box, as a share of the side. Most of its weight is within half of that.
+# A support may reach so far beyond its box, as a share of the side. Most of it is within half of that.
 _MARGIN = 0.2
 
 
@@ -24,12 +23,11 @@ class Panel(NamedTuple):
 
 
 class Blocks(NamedTuple):
-    """Pairs of boxes of one level at one offset: each block is factor U_target left rightᵀ U_sourceᵀ."""
+    """Pairs of boxes at one offset. A block is factor U_target L Rᵀ U_sourceᵀ, with the offset's L and R."""
 
     targets: Indices
     sources: Indices
-    left: Floats
-    right: Floats
+    offset: tuple[int, ...]
     factor: float
 
 
@@ -61,13 +59,13 @@ class Partition:
         return self.rows_before[level.starts], self.rows_before[level.middles], self.rows_before[level.stops]
 
     def panels(self) -> Iterator[Panel]:
-        """A box's own nodes are near all in its neighbours, and near the own nodes of its ancestors' neighbours."""
+        """A box's own nodes are near all in its neighbours, and the own ones of its ancestors' neighbours."""
         inherited: dict[int, list[range]] = {0: []}
         for level in self.tree.levels:
             starts, middles, stops = self.rows_of(level)
             bounds = np.searchsorted(level.neighbours[:, 0], np.arange(len(starts) + 1))
             above, inherited = inherited, {}
-            for box in np.flatnonzero(stops > starts):
+            for box in np.flatnonzero(stops > starts).tolist():
                 around, spans = level.neighbours[bounds[box] : bounds[box + 1], 1], above[level.parents[box]]
                 if middles[box] > starts[box]:
                     columns = [*spans, *map(range, level.starts[around], level.stops[around])]
@@ -81,6 +79,13 @@ class Partition:
                         *filter(None, map(range, level.starts[around], level.middles[around])),
                     ]
 
+    def nodes_in(self, panels: list[Panel]) -> Indices:
+        """The nodes of the panels' columns, which include those of their rows."""
+        used = np.zeros(self.mesh.size, dtype=bool)
+        for panel in panels:
+            used[panel.columns] = True
+        return self.tree.order[used]
+
     def blocks(self, level: Level) -> Iterator[Blocks]:
         """The level's blocks that have rows on this rank. No target or source occurs twice in one of them."""
         starts, _, stops = self.rows_of(level)
@@ -90,23 +95,20 @@ class Partition:
         factor = self.potentials.entry_factor(self.mesh.unit) * level.side**-self.potentials.kernel_exponent
         order = np.argsort(codes, kind="stable")
         for group in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1) if len(order) else ():
-            left, right = self.couplings.factors(tuple(offsets[group[0]].tolist()))
-            yield Blocks(targets[group], sources[group], left, right, factor)
+            yield Blocks(targets[group], sources[group], tuple(offsets[group[0]].tolist()), factor)
 
     def bases(self, columns: Indices) -> Floats:
         """The basis (columns, multi-indices) of each of these ascending columns, in its own box."""
-        if len(columns) == 0:
-            return np.zeros((0, self.couplings.size))
         boxes = np.empty((self.mesh.size, self.mesh.dim + 1))
         for level in self.tree.levels:
             counts = level.middles - level.starts
             own = np.repeat(level.starts + counts - np.cumsum(counts), counts) + np.arange(counts.sum())
             boxes[own, :-1], boxes[own, -1] = np.repeat(self.tree.centres(level), counts, axis=0), level.side
-        indices, tiles = self.couplings.indices, tiled(columns)
-        values = moments(stars_of(self.mesh), self.tree.order[tiles], in_lanes(boxes, tiles), indices)
-        bases = values.transpose(0, 2, 1).reshape(-1, self.couplings.size)[: len(columns)]
+        indices = self.couplings.indices
+        bases = moments(stars_of(self.mesh), self.tree.order[columns], boxes[columns], indices)
         scales = boxes[columns, -1:] ** -np.arange(len(indices.degree_starts) - 1.0)
-        return np.ascontiguousarray(bases * scales[:, indices.exponents.sum(axis=1)])
+        bases *= scales.take(indices.exponents.sum(axis=1), axis=1)
+        return bases
 
 
 def octants(level: Level) -> Indices:

@@ -21,17 +21,22 @@ _INVERSE, _RATIO, _SUM = 3, 4, 5
 
 
 class Expansion:
-    """Writes blocks of far entries, and zeros where nodes are near.
+    """Writes blocks of the far entries among `nodes`, and zeros where two are near.
 
     `limits[n]` is the largest (width / distance)² for which the terms below degree n are enough, so the last
     one separates far from near.
     """
 
-    def __init__(self, mesh: Triangulation, exponent: float, factor: float, limits: Floats) -> None:
-        self.stars = stars_of(mesh)
-        self.table = support_table(self.stars)
+    def __init__(
+        self, mesh: Triangulation, nodes: Indices, exponent: float, factor: float, limits: Floats
+    ) -> None:
+        stars = stars_of(mesh)
+        self.table = support_table(stars)
         self.limits = limits
         self._indices = multi_indices(mesh.dim, len(limits) - 2)
+        self._moments = moments(stars, nodes, self.table[nodes], self._indices)
+        self._row_of = np.zeros(mesh.size, dtype=np.int64)
+        self._row_of[nodes] = np.arange(len(nodes))
         self._exponent = exponent
         self._factor = factor
         self._work = (
@@ -48,10 +53,9 @@ class Expansion:
         It is fastest if consecutive nodes are close together.
         """
         row_tiles, column_tiles = tiled(rows), tiled(columns)
-        tiles = np.concatenate([row_tiles, column_tiles])
-        supports = in_lanes(self.table, tiles)
-        values = moments(self.stars, tiles, supports, self._indices)
-        row_moments, column_moments = values[: len(row_tiles)], values[len(row_tiles) :]
+        supports = in_lanes(self.table, row_tiles)
+        row_moments = in_lanes(self._moments, self._row_of[row_tiles])
+        column_moments = in_lanes(self._moments, self._row_of[column_tiles])
         row_moments *= self._factor
         column_moments *= self._reflection
         row_data, column_data = (
@@ -72,7 +76,7 @@ def _add_degree(
     exponent: float,
     work: Any,
 ) -> None:
-    """Add a_α α! Σ_{β+γ=α} m_j^β m_i^γ over |α| = degree; a_α are the Taylor coefficients of |z + δ|^−λ / |z|^−λ."""
+    """Add a_α α! Σ_{β+γ=α} m_j^β m_i^γ over |α| = degree, where Σ a_α δ^α = |z + δ|^−λ / |z|^−λ."""
     coefficients, state, _ = work
     once, twice = -(2 * degree - 2 + exponent) / degree, -(degree - 2 + exponent) / degree
     lane = np.uint64(first)

@@ -1,7 +1,7 @@
 """The moments ∫ φ_i (x − c)^α / α! of the basis functions, in closed form.
 
-On a simplex, ∫ λ_a (t·x)^n / n! = |T| d! h_n(t·x_a, t·x_0, …, t·x_d) / (n + d + 1)!, where h_n is the complete
-homogeneous polynomial. Its generating function is a product of geometric series, one for each argument.
+On a simplex, ∫ λ_a (t·x)^n / n! = |T| d! h_n(t·x_a, t·x_0, …, t·x_d) / (n + d + 1)!, where h_n is the
+complete homogeneous polynomial. Its generating function is a product of a geometric series for each argument.
 """
 
 from typing import Any, NamedTuple
@@ -12,6 +12,7 @@ from fracctl.arrays import Floats, Indices
 from fracctl.fractional.compiler import inline, kernel
 from fracctl.fractional.far.indices import MultiIndices
 from fracctl.fractional.lanes import WIDTH, load, splat, store, zero_lanes
+from fracctl.fractional.tiles import in_lanes, tiled
 from fracctl.fractional.triangulation import Triangulation
 
 
@@ -52,18 +53,12 @@ def _load_cell(
     return found
 
 
-def moments(stars: Stars, tiles: Indices, centres: Floats, indices: MultiIndices) -> Floats:
-    """The moments (tiles, multi-indices, WIDTH) about `centres`, which are (tiles, coordinates, WIDTH)."""
+def moments(stars: Stars, nodes: Indices, centres: Floats, indices: MultiIndices) -> Floats:
+    """The moments (nodes, multi-indices), each about its own row of `centres`."""
     count, dim = indices.exponents.shape
-    result = zero_lanes(len(tiles), count)
-    _moments(
-        stars,
-        tiles,
-        centres,
-        indices,
-        result,
-        (zero_lanes(count + 1), zero_lanes(dim + 2, dim), zero_lanes()),
-    )
+    result = np.empty((len(nodes), count))
+    work = zero_lanes(count + 1), zero_lanes(count), zero_lanes(dim + 2, dim), zero_lanes()
+    _moments(stars, tiled(nodes), in_lanes(centres, tiled(np.arange(len(nodes)))), indices, result, work)
     return result
 
 
@@ -72,7 +67,7 @@ def _moments(
     stars: Stars, tiles: Indices, centres: Floats, indices: MultiIndices, result: Floats, work: Any
 ) -> None:
     count, dim = indices.exponents.shape
-    series, corners, measures = work
+    series, sums, corners, measures = work
     for t in range(len(tiles)):
         number = 0
         while _load_cell(stars, tiles[t], centres[t], number, corners, measures):
@@ -86,8 +81,12 @@ def _moments(
                     for k in range(dim):
                         total += load(corners, (corner, k)) * load(series, indices.lowered[alpha, 0, k])
                     store(series, alpha, total)
-            factor = splat(1.0)
-            for degree in range(len(indices.degree_starts) - 1):
-                factor = factor / (degree + dim + 1)
-                for alpha in range(indices.degree_starts[degree], indices.degree_starts[degree + 1]):
-                    store(result, (t, alpha), load(result, (t, alpha)) + factor * load(series, alpha))
+            for alpha in range(count):
+                store(sums, alpha, load(sums, alpha) + load(series, alpha))
+        factor = 1.0
+        for degree in range(len(indices.degree_starts) - 1):
+            factor /= degree + dim + 1
+            for alpha in range(indices.degree_starts[degree], indices.degree_starts[degree + 1]):
+                for lane in range(min(WIDTH, len(result) - t * WIDTH)):
+                    result[t * WIDTH + lane, alpha] = factor * sums[alpha, lane]
+                store(sums, alpha, splat(0.0))

@@ -16,7 +16,7 @@ CENTRE, RADIUS, WIDEST, SPREAD, COLUMNS = 0, 3, 4, 5, 11
 
 # Supports whose bounding balls are closer than this multiple of their radii are always near.
 _CLEARANCE = 1.0371
-# A support's width across the line to another one counts with this share, and its width along it with the rest.
+# A support's width across the line to another one counts with this share, and that along it with the rest.
 _ACROSS = 0.4
 
 
@@ -61,7 +61,7 @@ def support_table(stars: Stars) -> Floats:
 
 @inline
 def separation(tiles: Floats, t: int, table: Floats, node: int, limit: float) -> Any:
-    """From a node to each of a tile: the vector z, 1/|z|², and (width/|z|)², which is −1 where they are near."""
+    """From a node to each of a tile: the vector z, 1/|z|², and (width/|z|)², or −1 where they are near."""
     x = load(tiles, (t, CENTRE)) - table[node, CENTRE]
     y = load(tiles, (t, CENTRE + 1)) - table[node, CENTRE + 1]
     z = load(tiles, (t, CENTRE + 2)) - table[node, CENTRE + 2]

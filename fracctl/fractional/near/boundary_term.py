@@ -12,14 +12,16 @@ from scipy.special import rgamma
 
 from fracctl.arrays import Floats, Indices
 from fracctl.fractional.compiler import inline, kernel
-from fracctl.fractional.lanes import WIDTH, load, splat, store, zero_lanes
+from fracctl.fractional.lanes import load, splat, store, zero_lanes
 from fracctl.fractional.near.facets import Facets
 from fracctl.fractional.near.partners import Csr, add_to_row, csr_arrays
 from fracctl.fractional.near.pieces import Pieces, pieces_of
 from fracctl.fractional.near.points import (
-    POINT_ROWS,
-    is_distant,
+    DISTANT,
+    MIDDLING,
+    degree_needed,
     load_scales,
+    pade_approximants,
     pair_in,
     place_points,
     relative_square,
@@ -29,27 +31,28 @@ from fracctl.fractional.near.points import (
 from fracctl.fractional.near.rules import MOST_POINTS, Rules, rule_choices, rules
 from fracctl.fractional.near.simplices import Simplices
 from fracctl.fractional.potentials import Potentials
-from fracctl.fractional.power import pade_coefficients, power, power_near_one
+from fracctl.fractional.power import power, power_remainder
 
 # A pair's means, in the barycentric coordinates λ of T and μ of F: λ_a λ_b z p, λ_a μ_b z p, and μ_b g.
 _OWN, _MIXED, _SMOOTH, _MEANS = 0, 16, 28, 31
-# Affine functions of a point, as a value at the cell's first corner and a gradient: λ, μ, and z.
-_LAMBDA, _MU, _HEIGHT, _FUNCTIONS = 0, 4, 7, 8
+# A simplex's frame is its first corner and then vectors: the gradients of its barycentric coordinates and,
+# for a facet, last of all its inward normal.
+_ORIGIN, _GRADIENTS, _INWARD = 0, 1, 4
 
 
 class _Geometry(NamedTuple):
     cells: Simplices
     cell_nodes: Indices
-    cell_gradients: Floats
+    cell_frames: Floats
     cell_measures: Floats
     facets: Simplices
     facet_nodes: Indices
-    facet_gradients: Floats
+    facet_frames: Floats
     facet_areas: Floats
 
 
 class BoundaryTerm:
-    """Adds the regional part to the entries of `half`, and collects the `exterior` part as a matrix a cell."""
+    """Adds the regional part to the entries of `half`, and collects the `exterior` part by cell."""
 
     def __init__(
         self,
@@ -67,16 +70,18 @@ class BoundaryTerm:
         self._rows = np.zeros((mesh.dim + 1, mesh.size)), np.empty(4, dtype=np.int64), np.empty(7)
         self._work = tuple(
             zero_lanes(*shape)
-            for shape in [(3, MOST_POINTS, POINT_ROWS), (_FUNCTIONS, 4), (3,), (_MEANS,), (4,)]
+            for shape in [(3, MOST_POINTS, 3), (2, MOST_POINTS, 4), (2, 5, 3), (_MEANS,), (4,)]
         )
         self._geometry = _Geometry(
             cells,
             mesh.cells,
-            mesh.gradients,
+            _frames(cells, mesh.gradients, np.zeros(3)),
             mesh.measures,
             facets,
             boundary.nodes,
-            boundary.gradients,
+            _frames(
+                facets, boundary.gradients, -boundary.areas / np.linalg.norm(boundary.areas, axis=1)[:, None]
+            ),
             boundary.areas,
         )
 
@@ -87,16 +92,23 @@ class BoundaryTerm:
         choices = rule_choices(1, 1.0, 0.0)
         for pieces in pieces_of(geometry.cells, geometry.facets, pairs, choices, shared):
             _integrate(
-                pieces, rules(), geometry, pairs, b, offset, pade_coefficients(b / 2), means, self._work
+                pieces, rules(), geometry, pairs, b, offset, pade_approximants(b / 2), means, self._work
             )
         _scatter(self._half, self.exterior, geometry, pairs, means, shared, self._radial, self._rows)
+
+
+def _frames(simplices: Simplices, gradients: Floats, inward: Floats) -> Floats:
+    frames = np.zeros((len(gradients), 5, 3))
+    frames[:, _ORIGIN], frames[:, _INWARD] = simplices.corners[:, 0], inward
+    frames[:, _GRADIENTS : _GRADIENTS + gradients.shape[1]] = gradients
+    return frames
 
 
 def _radial_integrals(potentials: Potentials) -> Floats:
     """By the number k of shared corners: integrals over the part m that λ and μ have in common.
 
     There λ = m + ξ λ̂ and μ = m + ξ μ̂ with ξ = 1 − Σm, and (λ̂, μ̂) runs over the pieces. The columns belong to
-    m_a m_b, m_a ξ and ξ² with the kernel z p, to m_a and ξ with g, and to the constant that g's offset leaves.
+    m_a m_b, m_a ξ and ξ² with the kernel z p, to m_a and ξ with g, and to what g's offset leaves.
     """
     dim, b = potentials.dim, potentials.first_exponent
     table = np.zeros((dim + 1, 6))
@@ -111,35 +123,28 @@ def _radial_integrals(potentials: Potentials) -> Floats:
 
 
 @inline
-def _load_functions(
-    pieces: Pieces, pack: int, geometry: _Geometry, pairs: Indices, functions: Floats, origin: Floats
-) -> None:
-    dim = geometry.facet_nodes.shape[1]
+def _load_frames(pieces: Pieces, pack: int, geometry: _Geometry, pairs: Indices, frames: Floats) -> None:
     for lane in range(pieces.packs[pack, 1]):
-        cell, facet = pairs[pair_in(pieces, pack, lane), 0], pairs[pair_in(pieces, pack, lane), 1]
-        area = 0.0
-        for k in range(3):
-            area += geometry.facet_areas[facet, k] ** 2
-        for f in range(_FUNCTIONS):
-            functions[f, 3, lane] = f in (_LAMBDA, _MU)
-        for k in range(3):
-            origin[k, lane] = geometry.cells.corners[cell, 0, k]
-            shift = origin[k, lane] - geometry.facets.corners[facet, 0, k]
-            for a in range(dim + 1):
-                functions[_LAMBDA + a, k, lane] = geometry.cell_gradients[cell, a, k]
-            for a in range(dim):
-                functions[_MU + a, k, lane] = geometry.facet_gradients[facet, a, k]
-            functions[_HEIGHT, k, lane] = -geometry.facet_areas[facet, k] / np.sqrt(area)
-            for f in range(_MU, _FUNCTIONS):
-                functions[f, 3, lane] += functions[f, k, lane] * shift
+        pair = pair_in(pieces, pack, lane)
+        cell, facet = pairs[pair, 0], pairs[pair, 1]
+        for vector in range(5):
+            for k in range(3):
+                frames[0, vector, k, np.uint64(lane)] = geometry.cell_frames[cell, vector, k]
+                frames[1, vector, k, np.uint64(lane)] = geometry.facet_frames[facet, vector, k]
 
 
 @inline
-def _affine(functions: Floats, f: int, origin: Floats, points: Floats, n: int) -> Any:
-    value = load(functions, (f, 3))
+def _along(frame: Floats, vector: int, points: Floats, n: int) -> Any:
+    """The product of one of a frame's vectors with the way from its origin to a point."""
+    value = splat(0.0)
     for k in range(3):
-        value += load(functions, (f, k)) * (load(points, (n, k)) - load(origin, k))
+        value += load(frame, (vector, k)) * (load(points, (n, k)) - load(frame, (_ORIGIN, k)))
     return value
+
+
+@inline
+def _barycentric(frame: Floats, corner: int, points: Floats, n: int) -> Any:
+    return _along(frame, _GRADIENTS + corner, points, n) + (corner == 0)
 
 
 @inline
@@ -159,28 +164,29 @@ def _integrate(
     means: Floats,
     work: Any,
 ) -> None:
-    points, functions, origin, sums, spare = work
+    points, relative, frames, sums, spare = work
     dim, x, y, mu = geometry.facet_nodes.shape[1], points[0], points[1], points[2]
     for pack in range(len(pieces.packs)):
-        _load_functions(pieces, pack, geometry, pairs, functions, origin)
+        _load_frames(pieces, pack, geometry, pairs, frames)
         weights_x = table.weights[place_points(pieces.first, pieces, pack, 0, table, x)]
         weights_y = table.weights[place_points(pieces.second, pieces, pack, 1, table, y)]
         weights, softening = load_scales(pieces, pack, spare)
         for n in range(len(weights_y)):
             for a in range(dim):
-                store(mu, (n, a), weights_y[n] * _affine(functions, _MU + a, origin, y, n))
+                store(mu, (n, a), weights_y[n] * _barycentric(frames[1], a, y, n))
         for at in range(_MEANS):
             store(sums, at, splat(0.0))
-        distant = is_distant(pieces, pack, table, softening)
-        typical = relative_squares(x, y, weights_x, weights_y)
+        degree = degree_needed(pieces, pack, table, softening)
+        typical, _ = relative_squares(x, y, weights_x, weights_y, relative)
         typical_excess = power(typical, b / 2, offset)
         for m in range(len(weights_x)):
             g0 = g1 = g2 = p0 = p1 = p2 = splat(0.0)
             for n in range(len(weights_y)):
-                if distant:
-                    t = relative_square(x, m, y, n)
+                if degree <= MIDDLING:
+                    t = relative_square(relative, m, n)
                     square = typical + typical * t
-                    g = typical_excess + (typical_excess + offset) * power_near_one(t, pade)
+                    rest = power_remainder(t, pade[0]) if degree <= DISTANT else power_remainder(t, pade[1])
+                    g = typical_excess + (typical_excess + offset) * (b / 2 * t + rest)
                 else:
                     square = softening + squared_distance(x, m, y, n)
                     g = power(square, b / 2, offset)
@@ -188,25 +194,29 @@ def _integrate(
                 g0, g1, g2 = g0 + g * load(mu, (n, 0)), g1 + g * load(mu, (n, 1)), g2 + g * load(mu, (n, 2))
                 p0, p1, p2 = p0 + p * load(mu, (n, 0)), p1 + p * load(mu, (n, 1)), p2 + p * load(mu, (n, 2))
             weight = weights_x[m] * weights
-            for a, g in enumerate((g0, g1, g2)):
-                _add(sums, _SMOOTH + a, weight * g * (1 / b))
-            weight *= _affine(functions, _HEIGHT, origin, x, m)
-            for a in range(dim + 1):
-                store(spare, a, _affine(functions, _LAMBDA + a, origin, x, m))
-            for a in range(dim + 1):
+            _add(sums, _SMOOTH, weight * g0 * (1 / b))
+            _add(sums, _SMOOTH + 1, weight * g1 * (1 / b))
+            _add(sums, _SMOOTH + 2, weight * g2 * (1 / b))
+            weight *= _along(frames[1], _INWARD, x, m)
+            for a in range(4):
+                store(spare, a, _barycentric(frames[0], a, x, m))
+            for a in range(4):
                 weighted = weight * load(spare, a)
-                for c in range(dim + 1):
-                    _add(sums, _OWN + 4 * a + c, weighted * (p0 + p1 + p2) * load(spare, c))
-                for c, p in enumerate((p0, p1, p2)):
-                    _add(sums, _MIXED + 3 * a + c, weighted * p)
+                own = weighted * (p0 + p1 + p2)
+                for c in range(4):
+                    _add(sums, _OWN + 4 * a + c, own * load(spare, c))
+                _add(sums, _MIXED + 3 * a, weighted * p0)
+                _add(sums, _MIXED + 3 * a + 1, weighted * p1)
+                _add(sums, _MIXED + 3 * a + 2, weighted * p2)
         for lane in range(pieces.packs[pack, 1]):
+            pair = pair_in(pieces, pack, lane)
             for at in range(_MEANS):
-                means[pair_in(pieces, pack, lane), at] += sums[at, lane]
+                means[pair, at] += sums[at, np.uint64(lane)]
 
 
 @inline
 def _complete(mean: Floats, twins: Indices, dim: int, radial: Floats, first: Floats) -> float:
-    """Turn sums over the pieces of touching simplices into means, but for the m_a m_b term: return its factor.
+    """Turn sums over the pieces of touching simplices into means, but for the m_a m_b term, returned.
 
     twins[a] is the facet's corner that lies at the cell's corner a, or −1.
     """
@@ -270,7 +280,7 @@ def _scatter(
                             rows[a, cell_nodes[cell, c]] -= value
                             rows[a, facet_nodes[facet, twins[c]]] += value
         for a in range(dim + 1):
-            gradient = geometry.cell_gradients[cell, a]
+            gradient = geometry.cell_frames[cell, _GRADIENTS + a]
             flux = geometry.cell_measures[cell] * (
                 area[0] * gradient[0] + area[1] * gradient[1] + area[2] * gradient[2]
             )

@@ -1,7 +1,7 @@
 """Cutting two simplices that touch, or nearly do, into pieces that Gauss rules can integrate.
 
-Simplices that share corners become, by homogeneity, the pairs of disjoint faces that the shared corners can be
-dealt out to. A piece that is too close for the finest rule is bisected.
+Simplices that share corners become, by homogeneity, the pairs of disjoint faces that the shared corners
+can be dealt out to. A piece that is too close for the finest rule is bisected.
 """
 
 from math import factorial

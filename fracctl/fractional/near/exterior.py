@@ -1,4 +1,4 @@
-"""The pull of the boundary on each cell, ∫_∂Ω z p, without visiting every pair of a cell and a boundary facet.
+"""The pull of the boundary on each cell, ∫_∂Ω z p, without visiting every pair of a cell and a facet.
 
 Cells are halved into ever smaller boxes. Facets that are far from a box are summed on its Chebyshev grid and
 handed down as a polynomial; those still close at the bottom are integrated pair by pair.
@@ -18,13 +18,13 @@ from fracctl.fractional.near.rules import rule_of_degree
 from fracctl.fractional.power import power
 from fracctl.fractional.tiles import in_lanes, tiled
 
-_LEAF_CELLS = 160
-# A facet is far from a box at so many half-widths of the box, and so many radii of its cells and of the facet.
+_LEAF_CELLS = {1: 256, 2: 160, 3: 96}
+# A facet is far from a box at so many half-widths of the box, and radii of its cells and of the facet.
 _BOX_CLEARANCE, _SIMPLEX_CLEARANCE = 2.03, 4.03
 
 
 class BoundarySweep:
-    """After `visit`, `pairs` lists what is left to integrate, and `exterior` has the rest as a matrix a cell."""
+    """After `visit`, `pairs` lists what is left to integrate, and `exterior` has the rest, by cell."""
 
     def __init__(
         self, boundary: Facets, supports: Floats, limit: float, exponent: float, tolerance: float
@@ -58,7 +58,7 @@ class BoundarySweep:
         polynomial = chebyshev.along_axes([chebyshev.from_values(self._count)] * dim, values)
 
         facets = facets[~far]
-        if len(cells) > _LEAF_CELLS * (1 if len(facets) else 16):
+        if len(cells) > _LEAF_CELLS[dim] * (1 if len(facets) else 16):
             cells = cells[np.argsort(self._cells[cells, :, np.argmax(half)].sum(axis=1), kind="stable")]
             for part in np.array_split(cells, 2):
                 self.visit(part, facets, (polynomial, centre, half))
@@ -79,7 +79,7 @@ class BoundarySweep:
 
 
 def _bounds(points: Floats, supports: Floats, simplices: Indices) -> Floats:
-    """For each simplex, the least and the greatest of: coordinates, its nodes' supports, and its own radius."""
+    """For each simplex, the least and greatest of its coordinates, its nodes' supports, and its radius."""
     values = np.concatenate([points, supports[:, : WIDEST + 1], points[:, :1]], axis=1)[simplices.T]
     values[..., -1] = np.linalg.norm(values[..., :3] - values[..., :3].mean(axis=0), axis=2)
     return np.stack([values.min(axis=0), values.max(axis=0)], axis=1)

@@ -1,4 +1,4 @@
-"""The term JᵀKJ, where J holds jumps of gradients across facets and K the means of a kernel over pairs of them."""
+"""The term JᵀKJ, with J the jumps of gradients across facets and K the means of H over pairs of facets."""
 
 from typing import Any
 
@@ -7,13 +7,15 @@ import scipy.sparse
 
 from fracctl.arrays import Floats, Indices
 from fracctl.fractional.compiler import inline, kernel
-from fracctl.fractional.lanes import WIDTH, load, splat, store, zero_lanes
+from fracctl.fractional.lanes import load, splat, store, zero_lanes
 from fracctl.fractional.near.partners import Csr, add_to_row, csr_arrays, unordered_pairs
 from fracctl.fractional.near.pieces import Pieces, pieces_of
 from fracctl.fractional.near.points import (
-    POINT_ROWS,
-    is_distant,
+    DISTANT,
+    MIDDLING,
+    degree_needed,
     load_scales,
+    pade_approximants,
     pair_in,
     place_points,
     relative_square,
@@ -23,7 +25,10 @@ from fracctl.fractional.near.points import (
 from fracctl.fractional.near.rules import MOST_POINTS, Rules, rule_choices, rules
 from fracctl.fractional.near.simplices import Simplices
 from fracctl.fractional.potentials import Potentials
-from fracctl.fractional.power import pade_coefficients, power, power_near_one
+from fracctl.fractional.power import power, power_remainder
+
+# Up to these levels, the small remainder of a distant mean is summed in single precision, at twice the speed.
+_SINGLE_LEVEL, _SINGLE_LEVEL_IF_STRETCHED = 29, 34
 
 
 def add_facet_term(
@@ -33,25 +38,27 @@ def add_facet_term(
     mine: Indices,
     potentials: Potentials,
 ) -> None:
-    """Add Σ JᵀKJ over `channels` J of one sparsity to the entries of `half`, whose transpose is the other half."""
+    """Add Σ JᵀKJ over `channels` J of one sparsity to `half`, whose transpose is the other half."""
     row = np.zeros(half.shape[1])
+    is_coarse = facets.levels.min() <= _SINGLE_LEVEL and facets.levels.max() <= _SINGLE_LEVEL_IF_STRETCHED
+    relative = zero_lanes(2, MOST_POINTS, 4, dtype=np.float32 if is_coarse else np.float64)
+    work = zero_lanes(2, MOST_POINTS, 3), relative, zero_lanes(2)
     for pairs in unordered_pairs(channels[0], half, mine):
-        means = _means(facets, pairs, potentials)
+        means = _means(facets, pairs, potentials, work)
         for jumps in channels:
             _scatter(csr_arrays(half), csr_arrays(jumps), pairs, means, row)
 
 
-def _means(facets: Simplices, pairs: Indices, potentials: Potentials) -> Floats:
+def _means(facets: Simplices, pairs: Indices, potentials: Potentials, work: Any) -> Floats:
     if potentials.dim == 1:
         return potentials.second_on_a_line(np.abs(np.subtract(*facets.corners[pairs.T, 0, 0])))
-    choices = rule_choices(0, 4.0 - potentials.dim, 2.0)
+    choices = rule_choices(0, 2.0, 2.0)
     sums, shared = np.zeros(len(pairs)), np.empty(len(pairs), dtype=np.int8)
-    exponent, work = potentials.second_exponent / 2, (zero_lanes(2, MOST_POINTS, POINT_ROWS), zero_lanes(2))
+    exponent = potentials.second_exponent / 2
+    pade = pade_approximants(exponent)
     for pieces in pieces_of(facets, facets, pairs, choices, shared):
-        _integrate(
-            pieces, rules(), exponent, potentials.second_offset, pade_coefficients(exponent), sums, work
-        )
-    factors, constants = potentials.second_from_pieces()
+        _integrate(pieces, rules(), exponent, potentials.second_offset, pade, sums, work)
+    factors, constants = potentials.second_from_pieces
     return factors[shared] * sums + constants[shared]
 
 
@@ -70,15 +77,22 @@ def _mean(
 
 @inline
 def _distant_mean(
-    x: Floats, y: Floats, weights_x: Floats, weights_y: Floats, exponent: float, offset: float, pade: Any
+    x: Floats,
+    y: Floats,
+    weights_x: Floats,
+    weights_y: Floats,
+    exponent: float,
+    offset: float,
+    pade: Any,
+    relative: Floats,
 ) -> Any:
     """The same where the distances vary little, from their ratios to a typical one."""
-    typical = relative_squares(x, y, weights_x, weights_y)
-    total = splat(0.0)
+    typical, mean = relative_squares(x, y, weights_x, weights_y, relative)
+    total = exponent * mean
     for m in range(len(weights_x)):
-        inner = splat(0.0)
+        inner = 0.0 * load(relative, (0, m, 3))  # in the precision of `relative`
         for n in range(len(weights_y)):
-            inner += weights_y[n] * power_near_one(relative_square(x, m, y, n), pade)
+            inner += weights_y[n] * power_remainder(relative_square(relative, m, n), pade)
         total += weights_x[m] * inner
     excess = power(typical, exponent, offset)
     return excess + (excess + offset) * total
@@ -88,14 +102,17 @@ def _distant_mean(
 def _integrate(
     pieces: Pieces, table: Rules, exponent: float, offset: float, pade: Any, sums: Floats, work: Any
 ) -> None:
-    points, spare = work
+    points, relative, spare = work
     x, y = points[0], points[1]
     for pack in range(len(pieces.packs)):
         weights_x = table.weights[place_points(pieces.first, pieces, pack, 0, table, x)]
         weights_y = table.weights[place_points(pieces.second, pieces, pack, 1, table, y)]
         weights, softening = load_scales(pieces, pack, spare)
-        if is_distant(pieces, pack, table, softening):
-            mean = _distant_mean(x, y, weights_x, weights_y, exponent, offset, pade)
+        degree = degree_needed(pieces, pack, table, softening)
+        if degree <= DISTANT:
+            mean = _distant_mean(x, y, weights_x, weights_y, exponent, offset, pade[0], relative)
+        elif degree <= MIDDLING:
+            mean = _distant_mean(x, y, weights_x, weights_y, exponent, offset, pade[1], relative)
         else:
             mean = _mean(x, y, weights_x, weights_y, softening, exponent, offset)
         store(spare, 0, mean * weights)

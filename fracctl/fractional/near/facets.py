@@ -63,6 +63,10 @@ def find_facets(mesh: Triangulation) -> tuple[Facets, scipy.sparse.csr_array, In
     )
     on_boundary = np.flatnonzero(np.diff(starts) == corners)
     jumps.sum_duplicates()
+    # On structured meshes some vanish, and each one spares the facet a node's partners.
+    largest = np.repeat(np.maximum.reduceat(np.abs(jumps.data), jumps.indptr[:-1]), np.diff(jumps.indptr))
+    jumps.data[np.abs(jumps.data) < 1e-13 * largest] = 0
+    jumps.eliminate_zeros()
     return facets, jumps, on_boundary
 
 

@@ -25,7 +25,7 @@ _PAIR_BATCH = 2**14
 
 
 class NearField(NamedTuple):
-    """In the triangulation's numbering and unit. Only this rank's rows are filled, and the diagonal is not."""
+    """In the triangulation's numbering and unit. Only this rank's rows are filled, but for the diagonal."""
 
     entries: scipy.sparse.csr_array
     row_sums: Floats
@@ -48,7 +48,9 @@ def near_field(
     if boundary == "free" and potentials.s >= 0.5:
         _refuse_slits(sites[skin.nodes])
     mine = mesh.is_mine(facets.nodes)
-    half = near_pattern(supports, np.unique(jumps[mine].indices), accuracy.limits[-1])
+    wanted = np.zeros(mesh.size, dtype=bool)
+    wanted[jumps[mine].indices] = wanted[facets.nodes[mine]] = True
+    half = near_pattern(supports, np.flatnonzero(wanted), accuracy.limits[-1])
 
     stretch = np.log2(mesh.stretch)
     levels = accuracy.facet_level + 2 * stretch[facets.cells]
@@ -86,7 +88,7 @@ def _add_boundary_term(
     potentials: Potentials,
     accuracy: Accuracy,
 ) -> tuple[scipy.sparse.csr_array, scipy.sparse.csr_array]:
-    """Return the exterior's part on this rank's cells: from distant facets, which `half` lacks, and from close ones."""
+    """Return the exterior's part on this rank's cells from distant facets (`half` lacks it) and close ones."""
     mesh = skin.mesh
     levels = accuracy.boundary_level + 2 * np.log2(mesh.stretch)
     cells = as_simplices(mesh.points, mesh.cells, sites, levels)

@@ -9,7 +9,7 @@ import scipy.sparse
 from fracctl.arrays import Floats, Indices
 from fracctl.fractional.compiler import inline, kernel
 
-_BATCH = 2**16
+_BATCH = 2**17
 
 type Csr = tuple[Indices, Indices, Floats]
 

@@ -12,9 +12,9 @@ from fracctl.fractional.near.cutting import cut, empty_stack
 from fracctl.fractional.near.rules import RULE_COUNT, TOO_CLOSE, choose_rule, rules
 from fracctl.fractional.near.simplices import Simplices
 
-_CUT_AT_ONCE = 2**13
-# Bounding balls are well apart at this multiple of their radii. A simplex then reaches towards another by about
-# this share of its radius.
+_CUT_AT_ONCE = 2**15
+# Bounding balls are well apart at this multiple of their radii. A simplex then reaches towards another
+# by about this share of its radius.
 _APART, _AHEAD = 1.21, 0.71
 
 
@@ -31,7 +31,7 @@ class Pieces(NamedTuple):
 def pieces_of(
     first: Simplices, second: Simplices, pairs: Indices, choices: Indices, shared: Indices
 ) -> Iterator[Pieces]:
-    """The pieces of `pairs`, in batches that share buffers. `shared` receives each pair's number of common corners."""
+    """The pieces of `pairs`, in batches on one buffer. `shared` receives the numbers of shared corners."""
     shared[:] = 0
     members, kinds = np.empty((len(pairs), 3), dtype=np.uint32), np.empty(len(pairs), dtype=np.int16)
     _classify(first, second, pairs, choices, members, kinds)

@@ -1,4 +1,4 @@
-"""The quadrature points of a pack of pieces, as (points, POINT_ROWS, WIDTH)."""
+"""The quadrature points of a pack of pieces, as (points, coordinates, WIDTH)."""
 
 from typing import Any
 
@@ -9,11 +9,15 @@ from fracctl.fractional.compiler import inline
 from fracctl.fractional.lanes import any_less, load, splat, store
 from fracctl.fractional.near.pieces import Pieces
 from fracctl.fractional.near.rules import Rules
+from fracctl.fractional.power import pade_coefficients
 
-# Three coordinates, then four rows for `relative_square`.
-_RELATIVE, POINT_ROWS = 3, 7
-# Where rules up to this degree are enough, the error of `power_near_one` is below theirs.
-_DISTANT_DEGREE = 8
+# Where rules up to these degrees are enough, Padé approximants of these orders are more accurate still.
+_PADE_ORDERS = {7: 5, 12: 8}
+DISTANT, MIDDLING = _PADE_ORDERS
+
+
+def pade_approximants(exponent: float) -> tuple[Any, ...]:
+    return tuple(pade_coefficients(exponent, order) for order in _PADE_ORDERS.values())
 
 
 @inline
@@ -54,9 +58,11 @@ def pair_in(pieces: Pieces, pack: int, lane: int) -> int:
 
 
 @inline
-def is_distant(pieces: Pieces, pack: int, table: Rules, softening: Any) -> bool:
-    degree = max(table.degrees[pieces.packs[pack, 2]], table.degrees[pieces.packs[pack, 3]])
-    return degree <= _DISTANT_DEGREE and not any_less(0.0, softening)
+def degree_needed(pieces: Pieces, pack: int, table: Rules, softening: Any) -> int:
+    """A measure of how close a pack's pieces are."""
+    if any_less(0.0, softening):
+        return MIDDLING + 1
+    return max(table.degrees[pieces.packs[pack, 2]], table.degrees[pieces.packs[pack, 3]])
 
 
 @inline
@@ -69,38 +75,49 @@ def squared_distance(x: Floats, m: int, y: Floats, n: int) -> Any:
 
 
 @inline
-def relative_squares(x: Floats, y: Floats, weights_x: Floats, weights_y: Floats) -> Any:
-    """Return the squared distance of the centres, and add to the points what `relative_square` needs."""
-    x0 = x1 = x2 = y0 = y1 = y2 = splat(0.0)
-    for m, w in enumerate(weights_x):
-        x0, x1, x2 = x0 + w * load(x, (m, 0)), x1 + w * load(x, (m, 1)), x2 + w * load(x, (m, 2))
-    for n, w in enumerate(weights_y):
-        y0, y1, y2 = y0 + w * load(y, (n, 0)), y1 + w * load(y, (n, 1)), y2 + w * load(y, (n, 2))
+def relative_squares(
+    x: Floats, y: Floats, weights_x: Floats, weights_y: Floats, out: Floats
+) -> tuple[Any, Any]:
+    """Prepare `out` for `relative_square`. Return the squared distance of the centres, and the mean of t."""
+    (x0, x1, x2), (y0, y1, y2) = _mean_point(x, weights_x), _mean_point(y, weights_y)
     typical = (x0 - y0) * (x0 - y0) + (x1 - y1) * (x1 - y1) + (x2 - y2) * (x2 - y2)
     inverse = 1.0 / typical
-    _recentre(x, len(weights_x), (x0, x1, x2), inverse, -2.0 * inverse, 0.0)
-    _recentre(y, len(weights_y), (x0, x1, x2), inverse, splat(1.0), -1.0)
-    return typical
+    mean = _recentre(x, weights_x, (x0, x1, x2), inverse, -2.0 * inverse, 0.0, out[0])
+    return typical, mean + _recentre(y, weights_y, (x0, x1, x2), inverse, 1.0, -1.0, out[1])
 
 
 @inline
-def _recentre(points: Floats, count: int, origin: Any, inverse: Any, scale: Any, shift: float) -> None:
-    for n in range(count):
+def _mean_point(points: Floats, weights: Floats) -> Any:
+    a = b = c = splat(0.0)
+    for n, w in enumerate(weights):
+        a, b, c = a + w * load(points, (n, 0)), b + w * load(points, (n, 1)), c + w * load(points, (n, 2))
+    return a, b, c
+
+
+@inline
+def _recentre(
+    points: Floats, weights: Floats, origin: Any, inverse: Any, scale: Any, shift: float, out: Floats
+) -> Any:
+    mean = splat(0.0)
+    for n, weight in enumerate(weights):
         a, b, c = (
             load(points, (n, 0)) - origin[0],
             load(points, (n, 1)) - origin[1],
             load(points, (n, 2)) - origin[2],
         )
-        store(points, (n, _RELATIVE), scale * a)
-        store(points, (n, _RELATIVE + 1), scale * b)
-        store(points, (n, _RELATIVE + 2), scale * c)
-        store(points, (n, _RELATIVE + 3), (a * a + b * b + c * c) * inverse + shift)
+        square = (a * a + b * b + c * c) * inverse + shift
+        store(out, (n, 0), scale * a)
+        store(out, (n, 1), scale * b)
+        store(out, (n, 2), scale * c)
+        store(out, (n, 3), square)
+        mean += weight * square
+    return mean
 
 
 @inline
-def relative_square(x: Floats, m: int, y: Floats, n: int) -> Any:
-    """|x_m − y_n|² over the squared distance of the centres, less 1."""
-    t = load(x, (m, _RELATIVE + 3)) + load(y, (n, _RELATIVE + 3))
-    for k in range(_RELATIVE, _RELATIVE + 3):
-        t += load(x, (m, k)) * load(y, (n, k))
+def relative_square(relative: Floats, m: int, n: int) -> Any:
+    """t, which is |x_m − y_n|² over the squared distance of the centres, less 1."""
+    t = load(relative, (0, m, 3)) + load(relative, (1, n, 3))
+    for k in range(3):
+        t += load(relative, (0, m, k)) * load(relative, (1, n, k))
     return t

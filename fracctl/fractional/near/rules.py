@@ -1,7 +1,7 @@
 """Quadrature rules on simplices, and the table that picks one from a piece's distance."""
 
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import basix
 import numpy as np
@@ -10,7 +10,7 @@ from fracctl.arrays import Floats, Indices
 from fracctl.fractional.compiler import inline
 
 # Degrees worth their number of points, for points, segments, triangles and tetrahedra.
-_DEGREES = ([0], range(3, 25, 2), [2, 4, 5, 7, 8, 9, 10, 11, 12, 13, 14, 16], range(2, 13))
+_DEGREES = ([0], range(3, 25, 2), [2, 4, 5, 7, 8, 9, 10, 11, 12, 14, 16], range(2, 13))
 RULE_COUNT = sum(map(len, _DEGREES))
 TOO_CLOSE = -1
 MOST_POINTS = 128
@@ -26,14 +26,14 @@ _GATERMANN = np.array(
     ]
 )
 
-# Tolerances are 2^−level. The clearance η² − 1 is looked up by its leading bits: 8 bins an octave from 2^−8 on.
+# Tolerances are 2^−level. The clearance η² − 1 is looked up by its leading bits: 8 bins an octave from 2^−8.
 LEVELS = 64
 _BINS = 40 * 8
 _FIRST_BIN = (1023 - 8) * 8
 
 
 class Rules(NamedTuple):
-    """Rule r has the points starts[r]:starts[r + 1], in barycentric coordinates, with weights that sum to 1."""
+    """Rule r has the points starts[r]:starts[r + 1], in barycentric coordinates. Its weights sum to 1."""
 
     starts: Indices
     points: Floats
@@ -83,9 +83,9 @@ def rule_of_degree(corners: int, degree: int) -> tuple[Floats, Floats]:
 def rule_choices(weight_degree: int, growth: float, decay: float) -> Indices:
     """For (level, corners, bin of η² − 1): the cheapest rule with an error below 2^−level, or TOO_CLOSE.
 
-    η is the size of the largest Bernstein ellipse around the piece that is free of singularities. The error is
-    modelled as (η/3)^growth n^−decay ρ^−n, with ρ = η + √(η² − 1) and n the first degree that the rule misses once
-    `weight_degree` is spent on a polynomial factor.
+    η is the size of the largest Bernstein ellipse around the piece that is free of singularities. The
+    error is modelled as (η/3)^growth n^−decay ρ^−n, with ρ = η + √(η² − 1) and n the first degree that the
+    rule misses once `weight_degree` is spent on a polynomial factor.
     """
     table = rules()
     clearance = ((np.arange(_BINS) + _FIRST_BIN) << 49).view(np.float64)
@@ -105,7 +105,7 @@ def rule_choices(weight_degree: int, growth: float, decay: float) -> Indices:
 
 
 @inline
-def choose_rule(choices: Indices, level: int, corners: int, clearance: float) -> int:
-    leading_bits = np.float64(max(clearance, 0.0)).view(np.int64) >> 49
+def choose_rule(choices: Any, level: int, corners: int, clearance: float) -> int:
+    leading_bits: Any = np.float64(max(clearance, 0.0)).view(np.int64) >> 49
     which = min(max(leading_bits - _FIRST_BIN, 0), _BINS - 1)
     return choices[np.uint64(min(max(level, 0), LEVELS - 1)), np.uint64(corners), np.uint64(which)]

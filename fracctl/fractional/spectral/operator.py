@@ -19,7 +19,7 @@ _COLUMN_BATCH = 64
 
 
 class Resolvents:
-    """The sparse matrices, whole and in the numbering of the function space, with zeros for boundary nodes."""
+    """The sparse matrices, whole, in the function space's numbering, with zeros for boundary nodes."""
 
     def __init__(self, mesh: Triangulation, on_boundary: Mask, s: float, rtol: float) -> None:
         dim, products = mesh.dim, mesh.gradients @ mesh.gradients.transpose(0, 2, 1)
@@ -56,7 +56,7 @@ def to_petsc(comm: MPI.Comm, rows: scipy.sparse.csr_array) -> PETSc.Mat:
 
 
 def spectral_columns(resolvents: Resolvents) -> Floats:
-    """This rank's rows in the layout of a dense matrix. It solves for them alone, with one factor at a time."""
+    """This rank's rows in the layout of a dense matrix. It solves for them alone, a factor at a time."""
     matrix = np.zeros((resolvents.mesh.size, len(resolvents.rows)))
     for solver in resolvents.solvers(MPI.COMM_SELF, slice(None)):
         for start in range(0, len(resolvents.rows), _COLUMN_BATCH):
@@ -72,7 +72,7 @@ def spectral_columns(resolvents: Resolvents) -> Floats:
 
 
 class SpectralOperator(SymmetricOperator):
-    """The matrix-free form. Its diagonal is M_ii^(1−s) K_ii^s, which by Jensen's inequality is an upper bound."""
+    """The matrix-free form. Its diagonal is M_ii^(1−s) K_ii^s, an upper bound by Jensen's inequality."""
 
     def __init__(self, resolvents: Resolvents) -> None:
         comm, rows, s = resolvents.mesh.comm, resolvents.rows, resolvents.s

@@ -29,7 +29,8 @@ def resolvent_coefficients(s: float, lowest: float, highest: float, rtol: float)
 def _zolotarev_points(terms: int, ratio: float) -> Floats:
     """In [1 / ratio, ratio]. The lower half mirrors the upper, where the elliptic function is accurate."""
     fractions = (np.arange(terms) + 0.5) / terms
-    upper = ratio * ellipj(np.minimum(fractions, 1 - fractions) * ellipkm1(ratio**-4.0), 1 - ratio**-4.0)[2]
+    quarter_period = ellipkm1(ratio**-2.0)
+    upper = ratio * ellipj(np.minimum(fractions, 1 - fractions) * quarter_period, 1 - ratio**-2.0)[2] ** 2
     return np.where(fractions < 0.5, upper, 1 / upper)
 
 
