@@ -27,11 +27,11 @@ def accuracy_for(dim: int, s: float, kind: str, boundary: str, rtol: float) -> A
     far = rtol * min((1.5 if kind == "integral" else 1) / (1 - s), 6)
     # The regional energy is O(s), and the terms that near entries are the differences of are not.
     near = rtol * (min(4 * s, 1) if kind == "regional" else 1)
-    # Functions that vanish on the boundary are less sensitive, to its terms most of all, unless s is near 1.
+    # Functions that vanish on the boundary hardly feel its terms, unless s is near 1.
     relief = 2 * (1 - s) ** 2 if (kind, boundary) == ("integral", "zero") else 0
     return Accuracy(
         limits=_taylor_limits(dim, s, far, order=min(2 * ceil(-log10(rtol) - 0.5) + 1, 17)),
-        facet_level=-log2(0.0025 * (1 + relief / 2) * near),
+        facet_level=-log2((0.0025 if (dim, kind) == (3, "integral") else 0.001) * near),
         boundary_level=-log2((0.12 + relief) * near),
         exterior_tolerance=near * min(0.15 + 1.7 * s, 1),
         # In a thin part all nodes may lie along a box's edge, which the regional energy feels most.

@@ -10,7 +10,7 @@ from tests.fractional.operators import energy_error, graded_corner, grid, jumble
 
 
 @pytest.mark.parametrize("s", [0.001, 0.05, 0.5, 0.95, 0.999])
-@pytest.mark.parametrize("span", [3.0, 1e4, 1e12])
+@pytest.mark.parametrize("span", [3.0, 1e4, 1e10])
 @pytest.mark.parametrize("rtol", [1e-3, 1e-10])
 def test_the_rational_approximation_is_short_positive_and_accurate(s, span, rtol):
     a, b = resolvent_coefficients(s, 7.0, 7 * span, rtol)

@@ -28,7 +28,7 @@ from fracctl.fractional.potentials import Potentials
 from fracctl.fractional.power import power, power_remainder
 
 # Up to these levels, the small remainder of a distant mean is summed in single precision, at twice the speed.
-_SINGLE_LEVEL, _SINGLE_LEVEL_IF_STRETCHED = 29, 34
+_SINGLE_LEVEL, _SINGLE_LEVEL_IF_STRETCHED = 30, 35
 
 
 def add_facet_term(
@@ -41,8 +41,8 @@ def add_facet_term(
     """Add Σ JᵀKJ over `channels` J of one sparsity to `half`, whose transpose is the other half."""
     row = np.zeros(half.shape[1])
     is_coarse = facets.levels.min() <= _SINGLE_LEVEL and facets.levels.max() <= _SINGLE_LEVEL_IF_STRETCHED
-    relative = zero_lanes(2, MOST_POINTS, 4, dtype=np.float32 if is_coarse else np.float64)
-    work = zero_lanes(2, MOST_POINTS, 3), relative, zero_lanes(2)
+    distant = zero_lanes(2, MOST_POINTS, 4, dtype=np.float32 if is_coarse else np.float64)
+    work = zero_lanes(2, MOST_POINTS, 3), distant, zero_lanes(2, MOST_POINTS, 4), zero_lanes(2)
     for pairs in unordered_pairs(channels[0], half, mine):
         means = _means(facets, pairs, potentials, work)
         for jumps in channels:
@@ -102,7 +102,7 @@ def _distant_mean(
 def _integrate(
     pieces: Pieces, table: Rules, exponent: float, offset: float, pade: Any, sums: Floats, work: Any
 ) -> None:
-    points, relative, spare = work
+    points, distant, relative, spare = work
     x, y = points[0], points[1]
     for pack in range(len(pieces.packs)):
         weights_x = table.weights[place_points(pieces.first, pieces, pack, 0, table, x)]
@@ -110,7 +110,7 @@ def _integrate(
         weights, softening = load_scales(pieces, pack, spare)
         degree = degree_needed(pieces, pack, table, softening)
         if degree <= DISTANT:
-            mean = _distant_mean(x, y, weights_x, weights_y, exponent, offset, pade[0], relative)
+            mean = _distant_mean(x, y, weights_x, weights_y, exponent, offset, pade[0], distant)
         elif degree <= MIDDLING:
             mean = _distant_mean(x, y, weights_x, weights_y, exponent, offset, pade[1], relative)
         else:

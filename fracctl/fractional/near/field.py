@@ -88,7 +88,7 @@ def _add_boundary_term(
     potentials: Potentials,
     accuracy: Accuracy,
 ) -> tuple[scipy.sparse.csr_array, scipy.sparse.csr_array]:
-    """Return the exterior's part on this rank's cells from distant facets (`half` lacks it) and close ones."""
+    """Return the exterior's part on own cells, from distant facets (`half` lacks it) and close ones."""
     mesh = skin.mesh
     levels = accuracy.boundary_level + 2 * np.log2(mesh.stretch)
     cells = as_simplices(mesh.points, mesh.cells, sites, levels)

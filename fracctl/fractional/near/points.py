@@ -12,7 +12,7 @@ from fracctl.fractional.near.rules import Rules
 from fracctl.fractional.power import pade_coefficients
 
 # Where rules up to these degrees are enough, Padé approximants of these orders are more accurate still.
-_PADE_ORDERS = {7: 5, 12: 8}
+_PADE_ORDERS = {7: 5, 12: 9}
 DISTANT, MIDDLING = _PADE_ORDERS
 
 
@@ -62,7 +62,12 @@ def degree_needed(pieces: Pieces, pack: int, table: Rules, softening: Any) -> in
     """A measure of how close a pack's pieces are."""
     if any_less(0.0, softening):
         return MIDDLING + 1
-    return max(table.degrees[pieces.packs[pack, 2]], table.degrees[pieces.packs[pack, 3]])
+    degree = 0
+    for side in range(2):
+        rule = pieces.packs[pack, 2 + side]
+        # More of a segment than of a triangle lies near its tips, where the approximants are worst.
+        degree = max(degree, table.degrees[rule] + 4 * (table.corners[rule] == 2))
+    return degree
 
 
 @inline

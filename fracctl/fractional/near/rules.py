@@ -10,7 +10,7 @@ from fracctl.arrays import Floats, Indices
 from fracctl.fractional.compiler import inline
 
 # Degrees worth their number of points, for points, segments, triangles and tetrahedra.
-_DEGREES = ([0], range(3, 25, 2), [2, 4, 5, 7, 8, 9, 10, 11, 12, 14, 16], range(2, 13))
+_DEGREES = ([0], range(3, 25, 2), [4, 5, 7, 8, 9, 10, 11, 12, 14, 16], range(2, 13))
 RULE_COUNT = sum(map(len, _DEGREES))
 TOO_CLOSE = -1
 MOST_POINTS = 128

@@ -81,7 +81,7 @@ class Curvature:
         """
         along, bending = self.products(land, step), land.inner(step, change)
         missing = bending - along @ along
-        if missing < -_NEWS * (along @ along):
+        if missing < -_NEWS * (along @ along) < 0:
             self._soften(along, max(bending, 0.0))
         elif missing > _NEWS * bending > 0 and self.lessons < _ENOUGH_LESSONS:
             direction = (change - self.combine(along)) / np.sqrt(missing)
