@@ -24,7 +24,7 @@ class Accuracy(NamedTuple):
 
 def accuracy_for(dim: int, s: float, kind: str, boundary: str, rtol: float) -> Accuracy:
     # Distant pairs carry less of the energy as s grows, and less beside the integral kind's exterior.
-    far = rtol * min((1.5 if kind == "integral" else 1) / (1 - s), 6)
+    far = rtol * min((1.5 if kind == "integral" else 1) / (1 - s), 2 + 3 * s**10)
     # The regional energy is O(s), and the terms that near entries are the differences of are not.
     near = rtol * (min(4 * s, 1) if kind == "regional" else 1)
     # Functions that vanish on the boundary hardly feel its terms, unless s is near 1.
