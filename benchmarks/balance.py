@@ -1,18 +1,15 @@
-"""Each rank's work, memory and messages for the hierarchical operator. These are counts, so ranks may share cores.
+"""Each rank's work, memory and messages for the hierarchical operator: counts, so ranks may share cores.
 
 mpirun -n 16 python benchmarks/balance.py --nodes 100000
 """
 
 import argparse
-import resource
 from collections import Counter
 from unittest.mock import patch
 
-from mpi4py import MPI
-
 import numpy as np
 from boxes import box_mesh, p1
-from petsc4py import PETSc
+from measuring import comm, peak_mib, say
 from threadpoolctl import threadpool_limits
 
 import fracctl as fc
@@ -23,7 +20,7 @@ from fracctl.fractional.laplacian import compile_kernels
 from fracctl.fractional.near import facet_term
 from fracctl.fractional.near.boundary_term import BoundaryTerm
 
-comm, counts = MPI.COMM_WORLD, Counter()
+counts = Counter()
 
 
 def watched(owner, name, count):
@@ -68,14 +65,12 @@ def main():
         watched(formats, "HierarchicalOperator", product),
     ):
         fc.fractional_laplacian(V, 0.25, format="hierarchical")
-    counts["peak MiB"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    counts["peak MiB"] = peak_mib()
     everyone = comm.allgather(counts)
-    PETSc.Sys.Print(f"{comm.size} ranks: mean, largest, and their ratio")
+    say(f"{comm.size} ranks: mean, largest, and their ratio")
     for name in sorted(set().union(*everyone)):
         values = np.array([each[name] for each in everyone])
-        PETSc.Sys.Print(
-            f"{name:32}{values.mean():10.1f}{values.max():10.1f}{values.max() / (values.mean() or 1):7.2f}"
-        )
+        say(f"{name:32}{values.mean():10.1f}{values.max():10.1f}{values.max() / (values.mean() or 1):7.2f}")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,4 @@
-"""Unstructured meshes of (0, 2) × (0, 1) and (0, 2) × (0, 1)², and the clock, for the operators' benchmarks."""
-
-import time
+"""Boxes with about a given number of nodes: gmsh's (0, 2) × (0, 1) × (0, 1), and DOLFINx's unit one."""
 
 from mpi4py import MPI
 
@@ -36,13 +34,10 @@ def box_mesh(dim, nodes, comm=MPI.COMM_WORLD):
     return mesh.create_mesh(comm, cells, ufl.Mesh(element), np.ascontiguousarray(points))
 
 
+def unit_box(dim, nodes):
+    create = mesh.create_unit_square if dim == 2 else mesh.create_unit_cube
+    return create(MPI.COMM_WORLD, *[round(nodes ** (1 / dim)) - 1] * dim)
+
+
 def p1(domain):
     return fem.functionspace(domain, ("Lagrange", 1))
-
-
-def timed(task, comm=MPI.COMM_WORLD):
-    """The result of a collective task, and the seconds that the slowest rank took."""
-    comm.Barrier()
-    start = time.perf_counter()
-    result = task()
-    return result, comm.allreduce(time.perf_counter() - start, op=MPI.MAX)

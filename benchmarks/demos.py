@@ -12,9 +12,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from mpi4py import MPI
-
-from petsc4py import PETSc
+from measuring import comm, say
 from threadpoolctl import threadpool_limits
 
 import fracctl as fc
@@ -23,7 +21,6 @@ from fracctl.case.reading import read_case
 
 DEMOS = Path(__file__).resolve().parents[1] / "demos"
 NAMES = ("plate", "stage", "die", "front", "plume")
-comm = MPI.COMM_WORLD
 
 
 def make_problem(name, halvings):
@@ -39,7 +36,7 @@ def run(name, halvings):
     start = time.perf_counter()
     result = fc.solve(make_problem(name, halvings))
     nodes = result.problem.U.V.dofmap.index_map.size_global
-    PETSc.Sys.Print(
+    say(
         f"{name:6}{nodes:7,} nodes: objective {result.objective:.5g}, "
         f"{result.objective / result.zero_control_objective:.1%} of no control; "
         f"coverage {1 - result.zero_fraction:.2%}; {result.evaluations['gradient']} gradients; "
@@ -69,7 +66,7 @@ def main():
             draw(result, options.pictures / f"demo-{name}.png")
         if options.finer and result.problem.U.mesh.topology.dim == 2:
             finer = run(name, 1)
-            PETSc.Sys.Print(
+            say(
                 f"{name:6}halved: objective {finer.objective / result.objective - 1:+.2%}, "
                 f"coverage {100 * (result.zero_fraction - finer.zero_fraction):+.2f} points"
             )

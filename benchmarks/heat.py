@@ -8,11 +8,9 @@
 """
 
 import argparse
-import time
-
-from mpi4py import MPI
 
 import numpy as np
+from measuring import comm, say, seconds
 from petsc4py import PETSc
 from threadpoolctl import threadpool_limits
 
@@ -20,14 +18,6 @@ import fracctl as fc
 from fracctl.domain.shapes import built_in
 
 PEERS = {"MUMPS": ("cholesky", "mumps"), "SuperLU_DIST": ("lu", "superlu_dist"), "GAMG": ("gamg", None)}
-comm = MPI.COMM_WORLD
-
-
-def seconds(task):
-    comm.Barrier()
-    start = time.perf_counter()
-    task()
-    return comm.allreduce(time.perf_counter() - start, op=MPI.MAX)
 
 
 def bare_solves(solver, count):
@@ -72,7 +62,6 @@ def main():
         both.append(seconds(lambda u=u: (f.value(u), f.gradient(u))))
         bare.append(bare_solves(solver, 2 * U.steps))
 
-    say = PETSc.Sys.Print
     say(f"{options.dim}D, {(cells + 1) ** options.dim:,} nodes, {U.steps} steps, {comm.size} rank(s)")
     say(f"first value, with the set-up of the solver  {first:9.3f} s")
     say(f"value and gradient                          {min(both):9.3f} s")

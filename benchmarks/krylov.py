@@ -5,9 +5,8 @@ python benchmarks/krylov.py [--dim 2] [--cells 16 32 64]
 
 import argparse
 
-from mpi4py import MPI
-
 import numpy as np
+from measuring import say
 
 import fracctl as fc
 from fracctl.domain.shapes import built_in
@@ -43,8 +42,7 @@ def main():
             U = fc.SpaceTime(built_in([[-1, 1]] * arguments.dim, [cells] * arguments.dim), T=1, steps=8)
             problem = fc.Problem(fc.Tracking(U, target=0.0), alpha=1, beta=1, gamma=0.3, p=1, s=s)
             (newton, default), (_, jacobi) = counts(problem), counts(problem, pc_type="jacobi")
-            if MPI.COMM_WORLD.rank == 0:
-                print(f"s = {s:<4} {cells:5} cells: {newton:3} steps of {default:.0f} (Jacobi: {jacobi:.0f})")
+            say(f"s = {s:<4} {cells:5} cells: {newton:3} steps of {default:.0f} (Jacobi: {jacobi:.0f})")
 
 
 if __name__ == "__main__":

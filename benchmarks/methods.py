@@ -7,8 +7,7 @@ Without an argument all four run, which takes some minutes. Times are those of `
 
 import sys
 
-from mpi4py import MPI
-
+from measuring import say
 from problems import heat_example, paper_square, random_problem
 
 import fracctl as fc
@@ -17,11 +16,6 @@ CONVEX_OPTIMUM = 0.00537957177
 # The paper's algorithm followed by exact minimisation over one nodal value at a time.
 NODE_BY_NODE = {1: 2.5185891, 0.9: 2.61168, 0.7: 2.80163, 0.3: 3.10568, 0.1: 3.19578, 0.05: 3.21502}
 FAMILY = 36
-
-
-def say(text):
-    if MPI.COMM_WORLD.rank == 0:
-        print(text, flush=True)
 
 
 def line(result):

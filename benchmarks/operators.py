@@ -1,4 +1,4 @@
-"""How fast the fractional Laplacian is assembled and applied, in seconds and in calls of the C library's `pow`.
+"""How fast the fractional Laplacian is assembled and applied, in seconds and in calls of libm's `pow`.
 
     python benchmarks/operators.py --nodes 4000 10000
     python benchmarks/operators.py --dim 3 --nodes 6000
@@ -6,32 +6,26 @@
     python benchmarks/operators.py --format hierarchical --nodes 10000 40000 --peer /path/to/python
 
 `--peer` names a Python that has PyNucleus, which then runs on the same mesh at its default accuracy (2D, one
-rank, integral kind, zero boundary). Errors are the largest relative ones of vᵀAv, against fracctl at rtol 1e-9.
+rank, integral kind, zero boundary). An error is the largest relative one of vᵀAv, against rtol 1e-9.
 """
 
 import argparse
 import os
-import resource
 import subprocess
 import tempfile
 from contextlib import contextmanager
 from pathlib import Path
 
-from mpi4py import MPI
-
 import numba
 import numpy as np
 import psutil
-from boxes import box_mesh, p1, timed
-from dolfinx.mesh import create_unit_cube, create_unit_square
-from petsc4py import PETSc
+from boxes import box_mesh, p1, unit_box
+from measuring import comm, peak_mib, say, seconds, timed
 from scipy.sparse.linalg import LinearOperator, cg, eigsh
 from threadpoolctl import threadpool_limits
 
 import fracctl as fc
 from fracctl.domain.p1 import node_points
-
-comm, say = MPI.COMM_WORLD, PETSc.Sys.Print
 
 
 @numba.njit
@@ -43,7 +37,7 @@ def sum_of_powers(count, exponent):
 
 
 def pow_seconds():
-    return min(timed(lambda: sum_of_powers(10**7, -1.25))[1] for _ in range(4)) / 10**7
+    return min(seconds(lambda: sum_of_powers(10**7, -1.25)) for _ in range(4)) / 10**7
 
 
 def as_function(A):
@@ -86,39 +80,39 @@ def peer(python, V, s, format):
         environment = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
         with subprocess.Popen(command, env=environment, text=True, **pipes) as process:
-            seconds = []
+            times = []
 
             def multiply(x):
                 np.save(vector, x)
                 print(file=process.stdin, flush=True)
-                seconds.append(float(process.stdout.readline()))
+                times.append(float(process.stdout.readline()))
                 return np.load(vector)
 
-            yield float(process.stdout.readline()), multiply, seconds
+            yield float(process.stdout.readline()), multiply, times
 
 
 def measure(V, options, rtol):
     """Return the matrix, the seconds of its quickest assembly, and those of a product."""
     settings = {"kind": options.kind, "boundary": options.boundary, "format": options.format, "rtol": rtol}
-    nodes, before, times, A = V.dofmap.index_map.size_global, psutil.Process().memory_info().rss, [], None
+    before, times, A = psutil.Process().memory_info().rss / 2**20, [], None
     for _ in range(options.repeats):
         if A is not None:
             A.destroy()
-            del A
-        A, seconds = timed(lambda: fc.fractional_laplacian(V, options.s, **settings))
-        times.append(seconds)
+            del A  # which holds the dense array
+        A, taken = timed(lambda: fc.fractional_laplacian(V, options.s, **settings))
+        times.append(taken)
     x, y = A.createVecs()
     x.setRandom()
-    product = min(timed(lambda: A.mult(x, y))[1] for _ in range(10))
-    peak = 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    power, share = pow_seconds(), 8 * nodes * max(A.getLocalSize()[0], 1)
-    say(
-        f"{nodes:,} nodes, rtol {rtol:g}: assembly {min(times):.2f} s = {min(times) / nodes**2 / power:.2f} pow an entry "
-        f"(first {times[0]:.2f} s = {times[0] / nodes**2 / power:.2f}; pow {power * 1e9:.1f} ns), "
-        f"product {product * 1e3:.1f} ms, peak {comm.allreduce(peak, op=MPI.MAX) / 2**20:,.0f} MiB, "
-        f"which grew by {comm.allreduce(peak - before, op=MPI.MAX) / 2**20:,.0f} MiB = "
-        f"{comm.allreduce((peak - before) / share, op=MPI.MAX):.2f} of a rank's dense share"
+    product = min(seconds(lambda: A.mult(x, y)) for _ in range(10))
+    nodes, power = V.dofmap.index_map.size_global, pow_seconds()
+    share = 8 * nodes * max(A.getLocalSize()[0], 1) / 2**20
+    peak, growth, ratio = np.max(
+        comm.allgather([peak_mib(), peak_mib() - before, (peak_mib() - before) / share]), axis=0
     )
+    say(f"{nodes:,} nodes, rtol {rtol:g}; pow {power * 1e9:.1f} ns; product {product * 1e3:.1f} ms")
+    for name, taken in (("first", times[0]), ("quickest", min(times))):
+        say(f"  {name} assembly {taken:.2f} s = {taken / nodes**2 / power:.2f} pow an entry")
+    say(f"  peak {peak:,.0f} MiB, which grew by {growth:,.0f} MiB = {ratio:.2f} of a rank's dense share")
     return A, min(times), product
 
 
@@ -126,11 +120,12 @@ def compare(V, options, ours):
     reference = fc.fractional_laplacian(V, options.s, format="hierarchical", rtol=1e-9)
     with peer(options.peer, V, options.s, options.format) as (assembly, multiply, products):
         error = largest_error(multiply, reference)
-    say(f"  PyNucleus: assembly {assembly:.1f} s, product {min(products) * 1e3:.1f} ms, error {error:.1e}")
-    for rtol, (A, seconds, product) in zip(options.rtol, ours, strict=True):
+    say(f"PyNucleus: assembly {assembly:.1f} s, product {min(products) * 1e3:.1f} ms, error {error:.1e}")
+    for rtol, (A, taken, product) in zip(options.rtol, ours, strict=True):
+        error = largest_error(as_function(A), reference)
         say(
-            f"  fracctl at rtol {rtol:g}: assembly {assembly / seconds:.0f} and product {min(products) / product:.1f} "
-            f"times as fast, error {largest_error(as_function(A), reference):.1e}"
+            f"fracctl at rtol {rtol:g}: assembly {assembly / taken:.0f} and "
+            f"product {min(products) / product:.1f} times as fast, error {error:.1e}"
         )
 
 
@@ -150,12 +145,10 @@ def main():
     parser.add_argument("--peer", metavar="PYTHON")
     options = parser.parse_args()
 
-    warm = p1(create_unit_square(comm, 40, 40))
+    warm = p1(box_mesh(2, 1600))
     fc.fractional_laplacian(warm, options.s, kind=options.kind, format=options.format).destroy()
     for nodes in options.nodes:
-        unit = create_unit_square if options.dim == 2 else create_unit_cube
-        cells = [round(nodes ** (1 / options.dim)) - 1] * options.dim
-        V = p1(unit(comm, *cells) if options.structured else box_mesh(options.dim, nodes))
+        V = p1((unit_box if options.structured else box_mesh)(options.dim, nodes))
         ours = [measure(V, options, rtol) for rtol in options.rtol]
         if options.peer:
             compare(V, options, ours)

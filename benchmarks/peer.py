@@ -1,4 +1,4 @@
-"""Run by operators.py in a Python that has PyNucleus: assemble on a given mesh, and leave times and products."""
+"""Run by operators.py in a Python that has PyNucleus: assemble on a given mesh, and multiply."""
 
 import sys
 import time

@@ -1,21 +1,19 @@
 """Time, memory and size of saving, loading, drawing and checkpointing a large result.
 
-    python benchmarks/results.py --dimension 2 --nodes 100000 --steps 50 [--layout comb]
+    python benchmarks/results.py --dim 2 --nodes 100000 --steps 50 [--layout comb]
 
 The layouts are made by tracking a target with β = 0, so that no operator is assembled. "comb" is the worst
 case: thousands of actuators, and pictures that do not compress.
 """
 
 import argparse
-import resource
 import tempfile
 import time
 from contextlib import contextmanager
 from pathlib import Path
 
-from mpi4py import MPI
-
 import numpy as np
+from measuring import comm, peak_mib, say
 
 import fracctl as fc
 from fracctl.domain.shapes import built_in
@@ -27,21 +25,18 @@ TARGETS = {
     ),
     "comb": lambda t, x: 0.6 * np.sin(1e6 * (x[0] + x[1] ** 2 + x[2] ** 3) ** 2) * np.cos(9e3 * t * x[0]),
 }
-comm = MPI.COMM_WORLD
 
 
 @contextmanager
 def measured(name):
     start = time.perf_counter()
     yield
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    if comm.rank == 0:
-        print(f"{name:22} {time.perf_counter() - start:7.2f} s   peak of rank 0 so far {peak:6.0f} MiB")
+    say(f"{name:22} {time.perf_counter() - start:7.2f} s   peak of rank 0 so far {peak_mib():6.0f} MiB")
 
 
-def main(dimension, nodes, steps, layout, folder):
-    cells = [round(nodes ** (1 / dimension)) - 1] * dimension
-    U = fc.SpaceTime(built_in([[0, 1]] * dimension, cells), T=1, steps=steps)
+def main(dim, nodes, steps, layout, folder):
+    cells = [round(nodes ** (1 / dim)) - 1] * dim
+    U = fc.SpaceTime(built_in([[0, 1]] * dim, cells), T=1, steps=steps)
     f = fc.Tracking(U, target=TARGETS[layout])
     problem = fc.Problem(f, alpha=0.1, beta=0, gamma=0.34, p=1, s=0.25)
     reports = []
@@ -67,7 +62,7 @@ def main(dimension, nodes, steps, layout, folder):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--dimension", type=int, choices=[1, 2, 3], default=2)
+    parser.add_argument("--dim", type=int, choices=[1, 2, 3], default=2)
     parser.add_argument("--nodes", type=int, default=100_000)
     parser.add_argument("--steps", type=int, default=50)
     parser.add_argument("--layout", choices=TARGETS, default="spots")

@@ -5,20 +5,15 @@ mpirun -n 2 python benchmarks/scale.py --dim 3 --nodes 30000 --rtol 1e-4
 """
 
 import argparse
-import resource
 import tempfile
 import time
 
-from mpi4py import MPI
-
 import numpy as np
-from boxes import box_mesh, timed
-from petsc4py import PETSc
+from boxes import box_mesh
+from measuring import comm, peak_mib, say, seconds, timed
 from threadpoolctl import threadpool_limits
 
 import fracctl as fc
-
-comm, say = MPI.COMM_WORLD, PETSc.Sys.Print
 
 
 def two_warm_spots(dim):
@@ -50,15 +45,13 @@ def main():
 
     result, solving = timed(solve)
     with tempfile.TemporaryDirectory() as folder:
-        _, saving = timed(lambda: fc.save(result, comm.bcast(folder)))
-    peaks = comm.allgather(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20)
-    say(
-        f"{result.problem.U.V.dofmap.index_map.size_global:,} nodes on {comm.size} rank(s): {solving:.1f} s "
-        f"({result.seconds['assembly']:.1f} s of it assembly) and {saving:.1f} s to save; {sum(peaks):.2f} GiB in all\n"
-        f"objective {result.objective:.9g} ({result.objective / result.zero_control_objective:.1%} of no control), "
-        f"coverage {1 - result.zero_fraction:.1%}, {result.evaluations['gradient']} gradients, "
-        f"converged: {result.converged}, warnings: {result.warnings}"
-    )
+        saving = seconds(lambda: fc.save(result, comm.bcast(folder)))
+    say(f"{result.problem.U.V.dofmap.index_map.size_global:,} nodes on {comm.size} rank(s): {solving:.1f} s")
+    say(f"  {result.seconds['assembly']:.1f} s of it assembly; {saving:.1f} s more to save")
+    say(f"  {comm.allreduce(peak_mib()) / 1024:.2f} GiB in all; {result.evaluations['gradient']} gradients")
+    say(f"  objective {result.objective:.9g}, against {result.zero_control_objective:.4g} with no control")
+    say(f"  coverage {1 - result.zero_fraction:.1%}; converged: {result.converged}")
+    say(f"  warnings: {result.warnings}")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,6 @@
-"""The heat and PDE demos as a user runs them, at a small size."""
+"""The demos as a user runs them, at a small size."""
+
+import re
 
 import numpy as np
 import pytest
@@ -44,3 +46,15 @@ def test_the_front_is_stopped_at_the_neck(tmp_path):
 
 def test_the_plume_is_only_removed(tmp_path):
     assert solved(tmp_path, ROOT / "demos" / "plume.py", "--cells", 6, "--steps", 8).u.max() == 0
+
+
+@pytest.mark.parametrize(
+    ("dim", "s", "sizes", "ranks"), [(1, 0.75, (0.01, 0.005), 1), (2, 0.25, (0.1, 0.05), 2)]
+)
+def test_the_ball_converges_at_the_rates_of_the_theory(tmp_path, dim, s, sizes, ranks):
+    options = ["--dim", dim, "--s", s, "--sizes", *sizes, "--picture", tmp_path / "ball.png"]
+    run = run_python(ROOT / "demos" / "ball.py", *options, ranks=ranks)
+    assert run.returncode == 0, run.stdout + run.stderr
+    rates = re.search(r"rates: energy (.*), L² (.*)", run.stdout).groups()
+    assert list(map(float, rates)) == pytest.approx([0.5, min(1, s + 0.5)], abs=0.06)
+    assert (tmp_path / "ball.png").read_bytes().startswith(b"\x89PNG")
