@@ -6,7 +6,7 @@ from petsc4py import PETSc
 
 from fracctl.arrays import Floats, Indices
 from fracctl.fractional.clusters.partition import Panel, Partition, octants
-from fracctl.fractional.compiler import allocating_kernel
+from fracctl.fractional.compiler import allocating_kernel, kernel
 from fracctl.fractional.entries import Entries
 from fracctl.parallel import lasting
 
@@ -29,14 +29,7 @@ def dense_columns(partition: Partition, panels: list[Panel], entries: Entries) -
     mesh, nodes, rows = partition.mesh, partition.tree.order, partition.rows
     # NumPy asks for huge pages, which makes the first write several times faster than PETSc's own allocation.
     matrix = np.empty((mesh.size, len(rows)))
-    for span, columns in panels:
-        entries.fill(
-            matrix.reshape(-1),
-            np.arange(span.start, span.stop),
-            rows[span],
-            columns * len(rows),
-            nodes[columns],
-        )
+    _write_panels(matrix, partition, panels, entries)
     _write_blocks(matrix, partition)
 
     sums = np.zeros(len(rows))
@@ -52,6 +45,27 @@ def dense_columns(partition: Partition, panels: list[Panel], entries: Entries) -
     diagonal = kept[mesh.owned] * (entries.row_sums[mesh.owned] - sums)
     matrix[mesh.dofs[mesh.owned], np.arange(len(rows))] = diagonal
     return matrix
+
+
+def _write_panels(matrix: Floats, partition: Partition, panels: list[Panel], entries: Entries) -> None:
+    """An entry between two of this rank's nodes is computed once, and mirrored."""
+    nodes, rows, rows_before = partition.tree.order, partition.rows, partition.rows_before
+    mine = np.diff(rows_before) > 0
+    column_of_row = np.flatnonzero(mine)
+    for span, columns in panels:
+        columns = columns[~mine[columns] | (rows_before[columns] >= span.start)]
+        places = np.arange(span.start, span.stop)
+        entries.fill(matrix.reshape(-1), places, rows[span], columns * len(rows), nodes[columns])
+        later = columns[mine[columns] & (rows_before[columns] >= span.stop)]
+        _mirror(matrix, places, column_of_row[span], rows_before[later], later)
+
+
+@kernel
+def _mirror(matrix: Floats, rows: Indices, as_columns: Indices, as_rows: Indices, columns: Indices) -> None:
+    for start in range(0, len(columns), 64):  # so that what is read stays in the cache
+        for i in range(len(rows)):
+            for j in range(start, min(start + 64, len(columns))):
+                matrix[as_columns[i], as_rows[j]] = matrix[columns[j], rows[i]]
 
 
 def _write_blocks(matrix: Floats, partition: Partition) -> None:

@@ -88,6 +88,23 @@ def splat(_context: Any, number: Any) -> Any:
 
 
 @intrinsic
+def zeros_like(_context: Any, array: Any) -> Any:
+    """Zero in every lane, in the precision of an array."""
+    return Lanes(array.dtype)(array), lambda *_: Lanes(array.dtype).vector(None)
+
+
+@intrinsic
+def sum_of_products(_context: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    """a b + c d, never fused, so that it rounds as c d + a b does."""
+
+    def emit(builder: ir.IRBuilder, a: ir.Value, b: ir.Value, c: ir.Value, d: ir.Value) -> ir.Value:
+        flags = ("arcp",)  # of no effect, but Numba would let instructions without any flag be fused
+        return builder.fadd(builder.fmul(a, b, flags=flags), builder.fmul(c, d, flags=flags), flags=flags)
+
+    return lanewise(emit, a, b, c, d)
+
+
+@intrinsic
 def if_less(_context: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     """`then` in the lanes where a < b, and `otherwise` in the rest."""
     return lanewise(

@@ -6,8 +6,8 @@ from functools import cache
 
 from mpi4py import MPI
 
-import dolfinx
-from dolfinx.fem import FunctionSpace
+from dolfinx.fem import FunctionSpace, functionspace
+from dolfinx.mesh import create_unit_cube, create_unit_square
 from petsc4py import PETSc
 
 from fracctl.domain.p1 import check_p1
@@ -55,9 +55,10 @@ def compile_kernels() -> None:
     marker = CACHE_FOLDER / "compiled"
     if marker.exists():
         return
-    logger.info("compiling the fractional Laplacian's kernels, which is done once and takes under a minute")
-    V = dolfinx.fem.functionspace(dolfinx.mesh.create_unit_square(MPI.COMM_SELF, 24, 24), ("Lagrange", 1))
-    for format, rtol in (("dense", 1e-3), ("hierarchical", 1e-7)):  # single and double precision
+    logger.info("compiling the fractional Laplacian's kernels, which is done once and takes about a minute")
+    cube, square = create_unit_cube(MPI.COMM_SELF, 1, 1, 1), create_unit_square(MPI.COMM_SELF, 24, 24)
+    for mesh, format, rtol in ((cube, "dense", 1e-3), (square, "hierarchical", 1e-8)):  # both precisions
+        V = functionspace(mesh, ("Lagrange", 1))
         assemble_singular(V, 0.5, kind="integral", boundary="zero", format=format, rtol=rtol).destroy()
     with suppress(OSError):  # without a cache every rank compiles for itself
         marker.touch()

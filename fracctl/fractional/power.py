@@ -95,27 +95,34 @@ def power(x: Any, exponent: float, offset: float) -> Any:
 
 
 @cache
-def pade_coefficients(exponent: float, n: int) -> tuple[tuple[float, ...], tuple[float, ...]]:
-    """N and D, lowest power first, of the [n/n] Padé approximant (1 + t)^e ≈ 1 + e t + t² N(t) / D(t)."""
+def tail_approximant(exponent: float, n: int) -> tuple[float, tuple[float, ...], tuple[float, ...]]:
+    """The [n + 2 / n] Padé approximant (1 + t)^e ≈ 1 + e t + e (e − 1) t² / 2 + c t³ N(1 + t) / D(1 + t).
 
-    def hypergeometric(shift: Fraction) -> list[Fraction]:
-        ratios = (Fraction(n - m, (2 * n - m) * (m + 1)) * (n - m + shift) for m in range(n))
+    Return c, and the monic N and D without their leading 1, lowest power first. In powers of 1 + t their
+    coefficients are positive, so that nothing cancels. Fractions keep them accurate as e vanishes.
+    """
+
+    def hypergeometric(degree: int, shift: Fraction) -> list[Fraction]:
+        ratios = (Fraction(degree - m, (2 * n + 2 - m) * (m + 1)) * (shift - m) for m in range(degree))
         return list(accumulate(ratios, operator.mul, initial=Fraction(1)))
 
-    # In fractions, since the differences are to stay accurate as the exponent vanishes.
+    def about_minus_one(c: list[Fraction]) -> tuple[float, ...]:
+        terms = [[c[m] * math.comb(m, k) * (-1) ** (m - k) for m in range(k, len(c))] for k in range(len(c))]
+        return tuple(float(sum(row) / c[-1]) for row in terms[:-1])
+
     e = Fraction(exponent)
-    above, below = [*hypergeometric(e), Fraction(0)], [*hypergeometric(-e), Fraction(0)]
-    return tuple(float(above[k] - below[k] - e * below[k - 1]) for k in range(2, n + 2)), tuple(
-        map(float, below[:-1])
-    )
+    above, below = hypergeometric(n + 2, n + e), hypergeometric(n, n + 2 - e)
+    padded = [*below, Fraction(0), Fraction(0)]
+    tail = [above[k] - padded[k] - e * (padded[k - 1] + (e - 1) / 2 * padded[k - 2]) for k in range(3, n + 3)]
+    return float(tail[-1] / below[-1]), about_minus_one(tail), about_minus_one(below)
 
 
 @inline
-def power_remainder(t: Any, coefficients: Any) -> Any:
-    """(1 + t)^e − 1 − e t, cheaper than by `power`, to within about ((√(1+t) − 1) / (√(1+t) + 1))^(2n+1)."""
-    above, below = coefficients
-    n = len(above)
-    top, bottom = above[n - 2] + above[n - 1] * t, below[n - 2] + (below[n - 1] + below[n] * t) * t
+def power_tail(t: Any, approximant: Any) -> Any:
+    """t³ N / D: cheaper than `power`, and wrong by about ((√(1+t) − 1) / (√(1+t) + 1))^(2n+3)."""
+    _, above, below = approximant
+    u, n = t + 1.0, len(below)
+    top, bottom = above[n - 2] + u, below[n - 2] + (below[n - 1] + u) * u
     for k in range(n - 3, -1, -1):
-        top, bottom = above[k] + top * t, below[k] + bottom * t
-    return t * t * top / bottom
+        top, bottom = above[k] + top * u, below[k] + bottom * u
+    return t * t * (t * top) / bottom

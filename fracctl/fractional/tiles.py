@@ -42,7 +42,7 @@ def tiled(values: Indices) -> Indices:
 
 def in_lanes(table: Floats, tiles: Indices) -> Floats:
     """The rows of a table for tiles of nodes, as (tiles, columns, WIDTH)."""
-    result = zero_lanes(len(tiles), table.shape[1])
+    result = zero_lanes(len(tiles), table.shape[1], dtype=table.dtype.type)
     _gather(np.ascontiguousarray(table), tiles.astype(np.uint64), result)
     return result
 

@@ -35,4 +35,4 @@ class Exchange:
             self._given, self._table, addv=PETSc.InsertMode.ADD, mode=PETSc.ScatterMode.REVERSE
         )
         self._take.scatter(self._table, self._wanted)
-        return self._wanted.array_r.reshape(-1, self._width)
+        return self._wanted.array.reshape(-1, self._width)

@@ -19,7 +19,8 @@ class MultiIndices(NamedTuple):
     lowered: Indices  # (count, 2, 3): α − e_k and α − 2e_k
     factorials: Floats
     split_starts: Indices  # the splits of α are split_starts[α]:split_starts[α + 1]
-    splits: Indices  # (β, γ) with β + γ = α and neither of degree 1, since first moments vanish
+    splits: Indices  # β < γ with β + γ = α and neither of degree 1, since first moments vanish
+    halves: Indices  # α / 2, where that is such a multi-index
 
 
 @cache
@@ -35,7 +36,7 @@ def multi_indices(dim: int, order: int) -> MultiIndices:
         lowered[:, times - 1, k] = index[*(exponents - times * np.eye(dim, dtype=int)[k]).T]
 
     usable = degrees != 1
-    first, second = np.nonzero((degrees[:, None] + degrees <= order) & usable[:, None] & usable)
+    first, second = np.nonzero(np.triu(degrees[:, None] + degrees <= order, 1) & usable[:, None] & usable)
     sums = index[*(exponents[first] + exponents[second]).T]
     splits = np.stack([first, second], axis=1)[np.argsort(sums, kind="stable")]
     return MultiIndices(
@@ -45,4 +46,7 @@ def multi_indices(dim: int, order: int) -> MultiIndices:
         factorial(exponents).prod(axis=1),
         np.concatenate([[0], np.cumsum(np.bincount(sums, minlength=count))]).astype(np.uint32),
         splits.astype(np.uint16),
+        np.where((exponents % 2).any(axis=1) | (degrees == 2), count, index[*exponents.T // 2]).astype(
+            np.uint16
+        ),
     )

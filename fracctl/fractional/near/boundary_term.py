@@ -12,32 +12,26 @@ from scipy.special import rgamma
 
 from fracctl.arrays import Floats, Indices
 from fracctl.fractional.compiler import inline, kernel
-from fracctl.fractional.lanes import load, splat, store, zero_lanes
+from fracctl.fractional.near.boundary_means import (
+    GRADIENTS,
+    MEANS,
+    MIXED,
+    OWN,
+    SMOOTH,
+    add_means,
+    empty_room,
+    frames_of,
+)
 from fracctl.fractional.near.facets import Facets
 from fracctl.fractional.near.partners import Csr, add_to_row, csr_arrays
-from fracctl.fractional.near.pieces import Pieces, pieces_of
-from fracctl.fractional.near.points import (
-    DISTANT,
-    MIDDLING,
-    degree_needed,
-    load_scales,
-    pade_approximants,
-    pair_in,
-    place_points,
-    relative_square,
-    relative_squares,
-    squared_distance,
-)
-from fracctl.fractional.near.rules import MOST_POINTS, Rules, rule_choices, rules
+from fracctl.fractional.near.pieces import pieces_of
+from fracctl.fractional.near.points import tail_approximants
+from fracctl.fractional.near.rules import rule_choices, rules
 from fracctl.fractional.near.simplices import Simplices
 from fracctl.fractional.potentials import Potentials
-from fracctl.fractional.power import power, power_remainder
 
-# A pair's means, in the barycentric coordinates λ of T and μ of F: λ_a λ_b z p, λ_a μ_b z p, and μ_b g.
-_OWN, _MIXED, _SMOOTH, _MEANS = 0, 16, 28, 31
-# A simplex's frame is its first corner and then vectors: the gradients of its barycentric coordinates and,
-# for a facet, last of all its inward normal.
-_ORIGIN, _GRADIENTS, _INWARD = 0, 1, 4
+# Up to these levels, the means are summed in single precision.
+_SINGLE_LEVEL, _SINGLE_LEVEL_IF_STRETCHED = 24, 29
 
 
 class _Geometry(NamedTuple):
@@ -68,18 +62,16 @@ class BoundaryTerm:
         self._potentials = potentials
         self._radial = _radial_integrals(potentials)
         self._rows = np.zeros((mesh.dim + 1, mesh.size)), np.empty(4, dtype=np.int64), np.empty(7)
-        self._work = tuple(
-            zero_lanes(*shape)
-            for shape in [(3, MOST_POINTS, 3), (2, MOST_POINTS, 4), (2, 5, 3), (_MEANS,), (4,)]
-        )
+        is_coarse = cells.levels.min() <= _SINGLE_LEVEL and cells.levels.max() <= _SINGLE_LEVEL_IF_STRETCHED
+        self._room = empty_room(np.float32 if is_coarse else np.float64)
         self._geometry = _Geometry(
             cells,
             mesh.cells,
-            _frames(cells, mesh.gradients, np.zeros(3)),
+            frames_of(cells, mesh.gradients, np.zeros(3)),
             mesh.measures,
             facets,
             boundary.nodes,
-            _frames(
+            frames_of(
                 facets, boundary.gradients, -boundary.areas / np.linalg.norm(boundary.areas, axis=1)[:, None]
             ),
             boundary.areas,
@@ -88,20 +80,13 @@ class BoundaryTerm:
     def add(self, pairs: Indices) -> None:
         """Take in pairs (cell, boundary facet), in which those of one cell are consecutive."""
         geometry, b, offset = self._geometry, self._potentials.first_exponent, self._potentials.first_offset
-        means, shared = np.zeros((len(pairs), _MEANS)), np.empty(len(pairs), dtype=np.int8)
-        choices = rule_choices(1, 1.0, 0.0)
-        for pieces in pieces_of(geometry.cells, geometry.facets, pairs, choices, shared):
-            _integrate(
-                pieces, rules(), geometry, pairs, b, offset, pade_approximants(b / 2), means, self._work
+        means, shared = np.zeros((len(pairs), MEANS)), np.empty(len(pairs), dtype=np.int8)
+        frames, pade = (geometry.cell_frames, geometry.facet_frames), tail_approximants(b / 2)
+        for pieces in pieces_of(geometry.cells, geometry.facets, pairs, rule_choices(1, 1.0, 0.0), shared):
+            add_means(
+                pieces, rules(), frames, pairs, (self._potentials.dim, b, offset), pade, means, self._room
             )
         _scatter(self._half, self.exterior, geometry, pairs, means, shared, self._radial, self._rows)
-
-
-def _frames(simplices: Simplices, gradients: Floats, inward: Floats) -> Floats:
-    frames = np.zeros((len(gradients), 5, 3))
-    frames[:, _ORIGIN], frames[:, _INWARD] = simplices.corners[:, 0], inward
-    frames[:, _GRADIENTS : _GRADIENTS + gradients.shape[1]] = gradients
-    return frames
 
 
 def _radial_integrals(potentials: Potentials) -> Floats:
@@ -123,98 +108,6 @@ def _radial_integrals(potentials: Potentials) -> Floats:
 
 
 @inline
-def _load_frames(pieces: Pieces, pack: int, geometry: _Geometry, pairs: Indices, frames: Floats) -> None:
-    for lane in range(pieces.packs[pack, 1]):
-        pair = pair_in(pieces, pack, lane)
-        cell, facet = pairs[pair, 0], pairs[pair, 1]
-        for vector in range(5):
-            for k in range(3):
-                frames[0, vector, k, np.uint64(lane)] = geometry.cell_frames[cell, vector, k]
-                frames[1, vector, k, np.uint64(lane)] = geometry.facet_frames[facet, vector, k]
-
-
-@inline
-def _along(frame: Floats, vector: int, points: Floats, n: int) -> Any:
-    """The product of one of a frame's vectors with the way from its origin to a point."""
-    value = splat(0.0)
-    for k in range(3):
-        value += load(frame, (vector, k)) * (load(points, (n, k)) - load(frame, (_ORIGIN, k)))
-    return value
-
-
-@inline
-def _barycentric(frame: Floats, corner: int, points: Floats, n: int) -> Any:
-    return _along(frame, _GRADIENTS + corner, points, n) + (corner == 0)
-
-
-@inline
-def _add(sums: Floats, at: int, value: Any) -> None:
-    store(sums, at, load(sums, at) + value)
-
-
-@kernel
-def _integrate(
-    pieces: Pieces,
-    table: Rules,
-    geometry: _Geometry,
-    pairs: Indices,
-    b: float,
-    offset: float,
-    pade: Any,
-    means: Floats,
-    work: Any,
-) -> None:
-    points, relative, frames, sums, spare = work
-    dim, x, y, mu = geometry.facet_nodes.shape[1], points[0], points[1], points[2]
-    for pack in range(len(pieces.packs)):
-        _load_frames(pieces, pack, geometry, pairs, frames)
-        weights_x = table.weights[place_points(pieces.first, pieces, pack, 0, table, x)]
-        weights_y = table.weights[place_points(pieces.second, pieces, pack, 1, table, y)]
-        weights, softening = load_scales(pieces, pack, spare)
-        for n in range(len(weights_y)):
-            for a in range(dim):
-                store(mu, (n, a), weights_y[n] * _barycentric(frames[1], a, y, n))
-        for at in range(_MEANS):
-            store(sums, at, splat(0.0))
-        degree = degree_needed(pieces, pack, table, softening)
-        typical, _ = relative_squares(x, y, weights_x, weights_y, relative)
-        typical_excess = power(typical, b / 2, offset)
-        for m in range(len(weights_x)):
-            g0 = g1 = g2 = p0 = p1 = p2 = splat(0.0)
-            for n in range(len(weights_y)):
-                if degree <= MIDDLING:
-                    t = relative_square(relative, m, n)
-                    square = typical + typical * t
-                    rest = power_remainder(t, pade[0]) if degree <= DISTANT else power_remainder(t, pade[1])
-                    g = typical_excess + (typical_excess + offset) * (b / 2 * t + rest)
-                else:
-                    square = softening + squared_distance(x, m, y, n)
-                    g = power(square, b / 2, offset)
-                p = (g + offset) / square
-                g0, g1, g2 = g0 + g * load(mu, (n, 0)), g1 + g * load(mu, (n, 1)), g2 + g * load(mu, (n, 2))
-                p0, p1, p2 = p0 + p * load(mu, (n, 0)), p1 + p * load(mu, (n, 1)), p2 + p * load(mu, (n, 2))
-            weight = weights_x[m] * weights
-            _add(sums, _SMOOTH, weight * g0 * (1 / b))
-            _add(sums, _SMOOTH + 1, weight * g1 * (1 / b))
-            _add(sums, _SMOOTH + 2, weight * g2 * (1 / b))
-            weight *= _along(frames[1], _INWARD, x, m)
-            for a in range(4):
-                store(spare, a, _barycentric(frames[0], a, x, m))
-            for a in range(4):
-                weighted = weight * load(spare, a)
-                own = weighted * (p0 + p1 + p2)
-                for c in range(4):
-                    _add(sums, _OWN + 4 * a + c, own * load(spare, c))
-                _add(sums, _MIXED + 3 * a, weighted * p0)
-                _add(sums, _MIXED + 3 * a + 1, weighted * p1)
-                _add(sums, _MIXED + 3 * a + 2, weighted * p2)
-        for lane in range(pieces.packs[pack, 1]):
-            pair = pair_in(pieces, pack, lane)
-            for at in range(_MEANS):
-                means[pair, at] += sums[at, np.uint64(lane)]
-
-
-@inline
 def _complete(mean: Floats, twins: Indices, dim: int, radial: Floats, first: Floats) -> float:
     """Turn sums over the pieces of touching simplices into means, but for the m_a m_b term, returned.
 
@@ -224,23 +117,23 @@ def _complete(mean: Floats, twins: Indices, dim: int, radial: Floats, first: Flo
     total = smooth = 0.0
     for a in range(dim + 1):
         for c in range(dim):
-            first[a] += mean[_MIXED + 3 * a + c]
-            first[4 + c] += mean[_MIXED + 3 * a + c]
+            first[a] += mean[MIXED + 3 * a + c]
+            first[4 + c] += mean[MIXED + 3 * a + c]
         total += first[a]
     for c in range(dim):
-        smooth += mean[_SMOOTH + c]
-        mean[_SMOOTH + c] = radial[4] * mean[_SMOOTH + c] + radial[5]
-    for at in range(_SMOOTH):
+        smooth += mean[SMOOTH + c]
+        mean[SMOOTH + c] = radial[4] * mean[SMOOTH + c] + radial[5]
+    for at in range(SMOOTH):
         mean[at] *= radial[2]
     for a in range(dim + 1):
         if twins[a] >= 0:
-            mean[_SMOOTH + twins[a]] += radial[3] * smooth
+            mean[SMOOTH + twins[a]] += radial[3] * smooth
             for c in range(dim + 1):
-                mean[_OWN + 4 * a + c] += radial[1] * first[c]
-                mean[_OWN + 4 * c + a] += radial[1] * first[c]
-                mean[_MIXED + 3 * c + twins[a]] += radial[1] * first[c]
+                mean[OWN + 4 * a + c] += radial[1] * first[c]
+                mean[OWN + 4 * c + a] += radial[1] * first[c]
+                mean[MIXED + 3 * c + twins[a]] += radial[1] * first[c]
             for c in range(dim):
-                mean[_MIXED + 3 * a + c] += radial[1] * first[4 + c]
+                mean[MIXED + 3 * a + c] += radial[1] * first[4 + c]
     return radial[0] * total
 
 
@@ -280,17 +173,15 @@ def _scatter(
                             rows[a, cell_nodes[cell, c]] -= value
                             rows[a, facet_nodes[facet, twins[c]]] += value
         for a in range(dim + 1):
-            gradient = geometry.cell_frames[cell, _GRADIENTS + a]
+            gradient = geometry.cell_frames[cell, GRADIENTS + a]
             flux = geometry.cell_measures[cell] * (
                 area[0] * gradient[0] + area[1] * gradient[1] + area[2] * gradient[2]
             )
             for c in range(dim + 1):
-                exterior[cell, a, c] += measure * mean[_OWN + 4 * a + c]
-                rows[a, cell_nodes[cell, c]] -= measure * mean[_OWN + 4 * a + c]
+                exterior[cell, a, c] += measure * mean[OWN + 4 * a + c]
+                rows[a, cell_nodes[cell, c]] -= measure * mean[OWN + 4 * a + c]
             for c in range(dim):
-                rows[a, facet_nodes[facet, c]] += (
-                    flux * mean[_SMOOTH + c] + measure * mean[_MIXED + 3 * a + c]
-                )
+                rows[a, facet_nodes[facet, c]] += flux * mean[SMOOTH + c] + measure * mean[MIXED + 3 * a + c]
         if n + 1 == len(pairs) or pairs[n + 1, 0] != cell:
             for a in range(dim + 1):
                 add_to_row(half, cell_nodes[cell, a], 0.5, rows[a])

@@ -7,27 +7,17 @@ import scipy.sparse
 
 from fracctl.arrays import Floats, Indices
 from fracctl.fractional.compiler import inline, kernel
-from fracctl.fractional.lanes import load, splat, store, zero_lanes
+from fracctl.fractional.lanes import splat, store, zero_lanes
+from fracctl.fractional.near import points
 from fracctl.fractional.near.partners import Csr, add_to_row, csr_arrays, unordered_pairs
 from fracctl.fractional.near.pieces import Pieces, pieces_of
-from fracctl.fractional.near.points import (
-    DISTANT,
-    MIDDLING,
-    degree_needed,
-    load_scales,
-    pade_approximants,
-    pair_in,
-    place_points,
-    relative_square,
-    relative_squares,
-    squared_distance,
-)
+from fracctl.fractional.near.ratios import empty_ratios, leading_means, tail_mean
 from fracctl.fractional.near.rules import MOST_POINTS, Rules, rule_choices, rules
 from fracctl.fractional.near.simplices import Simplices
 from fracctl.fractional.potentials import Potentials
-from fracctl.fractional.power import power, power_remainder
+from fracctl.fractional.power import power
 
-# Up to these levels, the small remainder of a distant mean is summed in single precision, at twice the speed.
+# Up to these levels, the tails of triangles' means are summed in single precision, at twice the speed.
 _SINGLE_LEVEL, _SINGLE_LEVEL_IF_STRETCHED = 30, 35
 
 
@@ -41,8 +31,8 @@ def add_facet_term(
     """Add Σ JᵀKJ over `channels` J of one sparsity to `half`, whose transpose is the other half."""
     row = np.zeros(half.shape[1])
     is_coarse = facets.levels.min() <= _SINGLE_LEVEL and facets.levels.max() <= _SINGLE_LEVEL_IF_STRETCHED
-    distant = zero_lanes(2, MOST_POINTS, 4, dtype=np.float32 if is_coarse else np.float64)
-    work = zero_lanes(2, MOST_POINTS, 3), distant, zero_lanes(2, MOST_POINTS, 4), zero_lanes(2)
+    ratios = empty_ratios(np.float32 if is_coarse and potentials.dim == 3 else np.float64)
+    work = *zero_lanes(2, MOST_POINTS, 3), ratios, zero_lanes(2)
     for pairs in unordered_pairs(channels[0], half, mine):
         means = _means(facets, pairs, potentials, work)
         for jumps in channels:
@@ -55,11 +45,13 @@ def _means(facets: Simplices, pairs: Indices, potentials: Potentials, work: Any)
     choices = rule_choices(0, 2.0, 2.0)
     sums, shared = np.zeros(len(pairs)), np.empty(len(pairs), dtype=np.int8)
     exponent = potentials.second_exponent / 2
-    pade = pade_approximants(exponent)
+    pade = points.tail_approximants(exponent)
     for pieces in pieces_of(facets, facets, pairs, choices, shared):
         _integrate(pieces, rules(), exponent, potentials.second_offset, pade, sums, work)
     factors, constants = potentials.second_from_pieces
-    return factors[shared] * sums + constants[shared]
+    means, touching = factors[0] * sums, np.flatnonzero(shared)
+    means[touching] = factors[shared[touching]] * sums[touching] + constants[shared[touching]]
+    return means
 
 
 @inline
@@ -70,54 +62,38 @@ def _mean(
     for m in range(len(weights_x)):
         inner = splat(0.0)
         for n in range(len(weights_y)):
-            inner += weights_y[n] * power(softening + squared_distance(x, m, y, n), exponent, offset)
+            inner += weights_y[n] * power(softening + points.squared_distance(x, m, y, n), exponent, offset)
         total += weights_x[m] * inner
     return total
-
-
-@inline
-def _distant_mean(
-    x: Floats,
-    y: Floats,
-    weights_x: Floats,
-    weights_y: Floats,
-    exponent: float,
-    offset: float,
-    pade: Any,
-    relative: Floats,
-) -> Any:
-    """The same where the distances vary little, from their ratios to a typical one."""
-    typical, mean = relative_squares(x, y, weights_x, weights_y, relative)
-    total = exponent * mean
-    for m in range(len(weights_x)):
-        inner = 0.0 * load(relative, (0, m, 3))  # in the precision of `relative`
-        for n in range(len(weights_y)):
-            inner += weights_y[n] * power_remainder(relative_square(relative, m, n), pade)
-        total += weights_x[m] * inner
-    excess = power(typical, exponent, offset)
-    return excess + (excess + offset) * total
 
 
 @kernel
 def _integrate(
     pieces: Pieces, table: Rules, exponent: float, offset: float, pade: Any, sums: Floats, work: Any
 ) -> None:
-    points, distant, relative, spare = work
-    x, y = points[0], points[1]
+    x, y, ratios, spare = work
     for pack in range(len(pieces.packs)):
-        weights_x = table.weights[place_points(pieces.first, pieces, pack, 0, table, x)]
-        weights_y = table.weights[place_points(pieces.second, pieces, pack, 1, table, y)]
-        weights, softening = load_scales(pieces, pack, spare)
-        degree = degree_needed(pieces, pack, table, softening)
-        if degree <= DISTANT:
-            mean = _distant_mean(x, y, weights_x, weights_y, exponent, offset, pade[0], distant)
-        elif degree <= MIDDLING:
-            mean = _distant_mean(x, y, weights_x, weights_y, exponent, offset, pade[1], relative)
-        else:
+        rule_x = points.load_corners(pieces.first, pieces, pack, 0, table, x)
+        rule_y = points.load_corners(pieces.second, pieces, pack, 1, table, y)
+        weights, softening = points.load_scales(pieces, pack, spare)
+        degree = points.degree_needed(pieces, pack, table, softening)
+        if degree > points.CLOSE:
+            weights_x = table.weights[points.place_points(rule_x, table, x)]
+            weights_y = table.weights[points.place_points(rule_y, table, y)]
             mean = _mean(x, y, weights_x, weights_y, softening, exponent, offset)
+        else:
+            typical, relative = leading_means(x, y, rule_x, rule_y, exponent, ratios)
+            if degree <= points.DISTANT:
+                relative += tail_mean(rule_x, rule_y, pade[0], ratios)
+            elif degree <= points.MIDDLING:
+                relative += tail_mean(rule_x, rule_y, pade[1], ratios)
+            else:
+                relative += tail_mean(rule_x, rule_y, pade[2], ratios)
+            excess = power(typical, exponent, offset)
+            mean = excess + (excess + offset) * relative
         store(spare, 0, mean * weights)
         for lane in range(pieces.packs[pack, 1]):
-            sums[pair_in(pieces, pack, lane)] += spare[0, lane]
+            sums[points.pair_in(pieces, pack, lane)] += spare[0, lane]
 
 
 @kernel

@@ -11,6 +11,9 @@ from fracctl.fractional.compiler import inline
 
 # Degrees worth their number of points, for points, segments, triangles and tetrahedra.
 _DEGREES = ([0], range(3, 25, 2), [4, 5, 7, 8, 9, 10, 11, 12, 14, 16], range(2, 13))
+# Measured factors on the modelled error of triangles' rules. Some are much better than their degree says, and
+# the errors of the commonest ones add up on structured meshes.
+_TRIANGLE_FACTORS = {7: 1.5, 8: 5, 9: 2, 10: 0.7, 12: 0.25, 16: 0.5}
 RULE_COUNT = sum(map(len, _DEGREES))
 TOO_CLOSE = -1
 MOST_POINTS = 128
@@ -99,6 +102,7 @@ def rule_choices(weight_degree: int, growth: float, decay: float) -> Indices:
             * missed ** -(decay + dim - 1.0)
             * (eta + np.sqrt(clearance)) ** -float(missed)
         )
+        error *= _TRIANGLE_FACTORS.get(table.degrees[rule], 1) if dim == 2 else 1
         choices[:, dim + 1][error <= 0.5 ** np.arange(LEVELS)[:, None]] = rule
     choices[:, 1] = 0
     return choices
