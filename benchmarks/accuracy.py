@@ -1,9 +1,10 @@
 """The largest relative error of vᵀAv over all v, as a share of `rtol`.
 
     python -m benchmarks.accuracy orders --dim 2      # against rtol and s, on a mesh graded towards a corner
+    python -m benchmarks.accuracy uniform --dim 3     # at the default rtol, where errors add up most
     python -m benchmarks.accuracy stretch --dim 2     # against the cells' aspect ratio
 
-`orders` compares with the operator at rtol 1e-10, and `stretch` with the identity Pᵀ A_fine P = A.
+The first two compare with the operator at a tighter rtol, and `stretch` with the identity Pᵀ A_fine P = A.
 """
 
 import argparse
@@ -11,25 +12,26 @@ import time
 
 from threadpoolctl import threadpool_limits
 
-from tests.fractional.operators import energy_error, graded_corner, jumbled, matrix, refinement_error
+from tests.fractional.operators import energy_error, graded_corner, grid, jumbled, matrix, refinement_error
 
 ORDERS = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 TOLERANCES = (1e-3, 1e-6, 1e-9)
-CELLS_FROM_THE_CORNER = {1: 400, 2: 20, 3: 3}
+CELLS_FROM_THE_CORNER = {1: 400, 2: 20, 3: 2}
 
 
 def orders(dim):
     shape = graded_corner(dim, CELLS_FROM_THE_CORNER[dim])
-    print(f"{dim}D, {len(shape[0])} nodes; s = {ORDERS}")
+    chosen = ORDERS[::3] if dim == 3 else ORDERS  # the reference is slow there
+    print(f"{dim}D, {len(shape[0])} nodes; s = {chosen}")
     for kind in ("integral", "regional"):
         rows = {rtol: [] for rtol in TOLERANCES}
         seconds = dict.fromkeys(TOLERANCES, 0.0)
-        for s in ORDERS:
+        for s in chosen:
             reference = matrix(*shape, s, kind=kind, rtol=1e-10)
             for rtol in TOLERANCES:
                 start = time.process_time()
                 A = matrix(*shape, s, kind=kind, rtol=rtol)
-                seconds[rtol] += (time.process_time() - start) / len(ORDERS)
+                seconds[rtol] += (time.process_time() - start) / len(chosen)
                 rows[rtol].append(energy_error(A, reference) / rtol)
         for rtol, errors in rows.items():
             print(
@@ -37,9 +39,17 @@ def orders(dim):
             )
 
 
+def uniform(dim):
+    shape = grid(*{1: (2000,), 2: (80, 40), 3: (14, 7, 7)}[dim])
+    print(f"{dim}D, {len(shape[0])} nodes; s = {ORDERS[1::2]}")
+    for kind in ("integral", "regional"):
+        pairs = ([matrix(*shape, s, kind=kind, rtol=rtol) for rtol in (1e-6, 4e-8)] for s in ORDERS[1::2])
+        print(kind, *(f"{energy_error(*pair) / 1e-6:.2f}" for pair in pairs), flush=True)
+
+
 def stretch(dim):
-    points, cells = jumbled(*{2: (12, 6), 3: (2, 1, 1)}[dim])
-    for aspect in (1, 10, 100, 1000)[: 6 - dim]:
+    points, cells = jumbled(*{2: (6, 3), 3: (2, 1, 1)}[dim])
+    for aspect in {2: (1, 10, 100, 300), 3: (1, 5, 10, 20)}[dim]:
         start, flattened = time.process_time(), points * [*[1] * (dim - 1), 1 / aspect]
         errors = [
             refinement_error(flattened, cells, s, kind=kind) / 1e-6
@@ -55,8 +65,8 @@ def stretch(dim):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("study", choices=("orders", "stretch"))
+    parser.add_argument("study", choices=("orders", "uniform", "stretch"))
     parser.add_argument("--dim", type=int, default=2, choices=(1, 2, 3))
     options = parser.parse_args()
     with threadpool_limits(1):
-        {"orders": orders, "stretch": stretch}[options.study](options.dim)
+        {"orders": orders, "uniform": uniform, "stretch": stretch}[options.study](options.dim)

@@ -122,9 +122,8 @@ def _room_in_control_groups() -> Iterator[int]:
             limit, used = _CONTROL_GROUP_FILES[controller]
             innermost = Path("/sys/fs/cgroup", controller, group.lstrip("/"))
             for folder in (innermost, *innermost.parents):
-                with suppress(
-                    OSError, KeyError, ValueError
-                ):  # not a control group, or one whose limit is "max"
+                # It may not be a control group, or its limit may be "max".
+                with suppress(OSError, KeyError, ValueError):
                     usage = dict(line.split() for line in (folder / "memory.stat").read_text().splitlines())
                     yield int((folder / limit).read_text()) - int(usage[used])
 

@@ -15,7 +15,7 @@ from fracctl.cli.ranks import CONVERGED, NOT_CONVERGED
 from fracctl.optimize.problem import Problem
 from fracctl.optimize.progress import Progress, State
 from fracctl.optimize.result import Result, SolveError
-from fracctl.optimize.solve import solve
+from fracctl.optimize.solve import Callback, solve
 from fracctl.parallel import failing_together
 from fracctl.results.checkpoint import Checkpoint
 from fracctl.results.save import prepare_folder, save
@@ -69,6 +69,11 @@ def _solve(problem: Problem, options: dict[str, Any], checkpoint: Checkpoint, di
         return checkpoint(progress)
 
     display.stage("assembling")
+    return best_result(problem, callback, options)
+
+
+def best_result(problem: Problem, callback: Callback, options: dict[str, Any]) -> Result:
+    """Solve, and keep the best point of a run that fails."""
     try:
         with under_keys("solver", "space", "actuators", "cost"):
             return solve(problem, callback=callback, **options)

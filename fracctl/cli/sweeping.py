@@ -14,11 +14,12 @@ from fracctl.case.sweep import Sweep
 from fracctl.cli.console import warn
 from fracctl.cli.progress import Display
 from fracctl.cli.ranks import CONVERGED, NOT_CONVERGED
+from fracctl.cli.solving import best_result
 from fracctl.errors import InputError
 from fracctl.optimize.problem import Problem
 from fracctl.optimize.progress import Progress
-from fracctl.optimize.result import Result, SolveError
-from fracctl.optimize.solve import Callback, solve
+from fracctl.optimize.result import Result
+from fracctl.optimize.solve import Callback
 from fracctl.parallel import global_any, on_root
 from fracctl.results.save import prepare_folder, save
 from fracctl.results.signals import StopRequest
@@ -65,13 +66,7 @@ class _Chain:
         problem, options = self._problem(case), solver_options(case) | self._start(case)
         self._last = None  # an operator that is not shared makes room for the next
         prepare_folder(folder, self._comm)
-        try:
-            with under_keys("solver", "space", "actuators", "cost"):
-                result = solve(problem, callback=self._callback, **options)
-        except SolveError as error:
-            if error.result is None:
-                raise
-            result = error.result  # its warnings say what failed
+        result = best_result(problem, self._callback, options)
         self._last = case, result
         return save(result, folder, case=case.resolved(), started=started, report=False)
 

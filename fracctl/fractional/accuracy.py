@@ -32,10 +32,10 @@ def accuracy_for(dim: int, s: float, kind: str, boundary: str, rtol: float) -> A
     # Near entries cost most in 3D, where the series' errors also average out over more directions.
     order = min(2 * ceil(-log10(rtol) - 0.5) + (3 if dim == 3 else 1), 17)
     return Accuracy(
-        limits=_taylor_limits(dim, s, (2 if dim == 3 else 1) * far, order),
+        limits=_taylor_limits(dim, s, (2 if (dim, kind) == (3, "integral") else 1) * far, order),
         facet_level=-log2((0.0025 if (dim, kind) == (3, "integral") else 0.001) * near),
         boundary_level=-log2((0.12 + relief) * near),
-        exterior_tolerance=near * min(0.15 + 1.7 * s + relief, 1.5 if relief else 1),
+        exterior_tolerance=near * (min(0.15 + 1.7 * s, 1) + 2 * s * relief),
         # In a thin part all nodes may lie along a box's edge, which the regional energy feels most.
         cluster_degree=max(ceil(2.1 * (-log10(far) - 1)), 2) + (dim - 1 if kind == "regional" else 0),
         cluster_tolerance=far / 2,

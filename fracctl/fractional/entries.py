@@ -29,7 +29,7 @@ class Entries:
             mesh, nodes, potentials.kernel_exponent, potentials.entry_factor(mesh.unit), accuracy.limits
         )
         near = near_field(mesh, self.far.table, potentials, accuracy, kind=kind, boundary=boundary)
-        self.row_sums, self.fixed = scale * near.row_sums, near.fixed
+        self.row_sums, self.fixed, self.unresolved = scale * near.row_sums, near.fixed, near.unresolved
         near.entries.data *= scale
         self._near = csr_arrays(near.entries)
         self._points = mesh.points

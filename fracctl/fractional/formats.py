@@ -1,5 +1,7 @@
 """Choosing a format, refusing one that does not fit, and assembling it."""
 
+import logging
+
 import numpy as np
 from dolfinx.fem import FunctionSpace
 from petsc4py import PETSc
@@ -16,12 +18,18 @@ from fracctl.fractional.spectral.operator import Resolvents, SpectralOperator, s
 from fracctl.fractional.triangulation import gather_triangulation
 from fracctl.parallel import global_any, global_sum, lasting, memory_shortage, require_memory
 
+logger = logging.getLogger(__name__)
+
 # Up to so many nodes, "auto" takes the dense format: its products are the faster ones.
 _FEW_NODES = 1500
 # Beyond, it takes the hierarchical one if that stores less than this share of the entries.
 _WORTH_COMPRESSING = 0.6
 # What assembly needs on each rank besides the matrix: the whole mesh with its facets and the tree.
 _BYTES_A_CELL = {1: 500, 2: 1000, 3: 1800}
+_UNRESOLVED = (
+    "Some cells are very flat, or touch without sharing nodes, so the fractional Laplacian may miss its rtol "
+    "there. A conforming mesh of better shaped cells cures it."
+)
 
 
 def assemble_singular(
@@ -53,9 +61,12 @@ def assemble_singular(
             advice="Use a coarser mesh, better shaped cells or more machines.",
         )
     entries = Entries(mesh, s, accuracy, partition.nodes_in(panels), kind=kind, boundary=boundary)
+    # In a thin part the regional energy is a small difference, which loses digits like the stretch⁴.
+    cancels = kind == "regional" and 1e-13 * np.quantile(mesh.stretch, 0.95) ** 4 > rtol
+    warnings = [_UNRESOLVED] if entries.unresolved or cancels else []
     if format == "dense":
-        return _named(dense_matrix(V, dense_columns(partition, panels, entries)), format)
-    return _named(HierarchicalOperator(partition, panels, entries).as_matrix(V), format)
+        return _named(dense_matrix(V, dense_columns(partition, panels, entries)), format, *warnings)
+    return _named(HierarchicalOperator(partition, panels, entries).as_matrix(V), format, *warnings)
 
 
 def assemble_spectral(V: FunctionSpace, s: float, *, format: str, rtol: float) -> PETSc.Mat:
@@ -70,9 +81,12 @@ def assemble_spectral(V: FunctionSpace, s: float, *, format: str, rtol: float) -
     return _named(SpectralOperator(resolvents).as_matrix(V), format)
 
 
-def _named(matrix: PETSc.Mat, format: str) -> PETSc.Mat:
+def _named(matrix: PETSc.Mat, format: str, *warnings: str) -> PETSc.Mat:
     matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
     matrix.setAttr("format", format)
+    matrix.setAttr("warnings", list(warnings))
+    for warning in warnings if matrix.comm.rank == 0 else ():
+        logger.warning("%s", warning)
     return matrix
 
 

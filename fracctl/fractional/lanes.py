@@ -117,6 +117,22 @@ def if_less(_context: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
 
 
 @intrinsic
+def maximum(_context: Any, a: Any, b: Any) -> Any:
+    return lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), b, a), a, b)
+
+
+@intrinsic
+def sqrt(_context: Any, x: Any) -> Any:
+    def emit(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
+        name = f"llvm.sqrt.v{WIDTH}{x.type.element.intrinsic_name}"
+        return builder.call(
+            cgutils.get_or_insert_function(builder.module, ir.FunctionType(x.type, [x.type]), name), [x]
+        )
+
+    return lanewise(emit, x)
+
+
+@intrinsic
 def any_less(_context: Any, a: Any, b: Any) -> Any:
     """Whether a < b in any lane."""
 

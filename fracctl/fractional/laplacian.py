@@ -39,6 +39,7 @@ def fractional_laplacian(
         format: "dense", "hierarchical" (integral and regional), "matrix-free" (spectral) or "auto".
             `A.getAttr("format")` tells which was taken.
         rtol: A bound on the relative error of vᵀAv for every v, on meshes of well-shaped cells.
+            `A.getAttr("warnings")` is not empty if cells were too flat for the quadrature.
     """
     boundary = resolve_boundary(kind, boundary, s)
     format, rtol = check_format(kind, format), check_rtol(rtol)

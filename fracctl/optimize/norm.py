@@ -24,7 +24,6 @@ class FractionalTerm:
     format: str
     rtol: float
     seconds: float = field(default=0.0, init=False, compare=False)
-    format_taken: str | None = field(default=None, init=False, compare=False)
 
     def __post_init__(self) -> None:
         self.mesh_identity = id(self.U.mesh)
@@ -38,7 +37,6 @@ class FractionalTerm:
             self.U.V, self.s, kind=self.kind, boundary=self.boundary, format=self.format, rtol=self.rtol
         )
         self.seconds = time.perf_counter() - started
-        self.format_taken = matrix.getAttr("format")
         return matrix
 
 

@@ -54,7 +54,7 @@ def make_result(run: Run, record: Record, best: Best, *, started: float, assembl
         seconds={"assembly": assembly, "solve": total - assembly, "total": total},
         warnings=list(dict.fromkeys(run.warnings)),
         history=record.history,
-        format=problem.W.fractional.format_taken if problem.beta else None,
+        format=problem.W.fractional.matrix.getAttr("format") if problem.beta else None,
         resumed_at=run.resumed.iteration if run.resumed else 0,
     )
     result.warnings.extend(_warnings(result))
@@ -93,7 +93,8 @@ def _state(problem: Problem, u: Floats) -> Floats | None:
 
 
 def _warnings(result: Result) -> list[str]:
-    warnings = []
+    problem = result.problem
+    warnings = [*problem.W.fractional.matrix.getAttr("warnings")] if problem.beta else []
     zero = result.zero_control_objective
     if result.objective - zero > 1e-12 * abs(zero):
         warnings.append(

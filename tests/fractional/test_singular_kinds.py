@@ -100,9 +100,14 @@ def test_rtol_bounds_the_error_of_every_function(kind, s):
         assert energy_error(matrix(*shape, s, kind=kind, rtol=rtol), reference) < rtol
 
 
-def test_stretched_cells():
+def test_stretched_cells(caplog):
     points, cells = jumbled(8, 4)
     assert refinement_error(points * [1, 0.02], cells, 0.3, kind="regional") < 1e-6
+    points, cells = jumbled(2, 2)
+    assert refinement_error(points * [1, 0.003], cells, 0.3, boundary="free") < 1e-6
+    assert not caplog.text
+    matrix(points * [1, 0.003], cells, 0.3, kind="regional")
+    assert "very flat" in caplog.text
 
 
 @pytest.mark.parametrize("counts", [(40,), (20, 10), (3, 2, 2)])

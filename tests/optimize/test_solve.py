@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import fracctl as fc
-from tests.optimize.posing import envelope, line, paper_1d
+from tests.fractional.operators import grid, space
+from tests.optimize.posing import envelope, line, paper_1d, paper_2d, square
 
 
 class Meddled:
@@ -166,3 +167,21 @@ def test_a_zero_gradient_gives_the_zero_control(problem):
             problem.replace(f=fc.Tracking(problem.U, target=0.0)), method="mm", subproblem=subproblem
         )
         assert (result.converged, result.objective, result.zero_fraction) == (True, 0, pytest.approx(1))
+
+
+@pytest.mark.collective
+def test_the_hierarchical_format_gives_the_same_optimum(comm):
+    U = square(36, 2, comm=comm)
+    dense, compressed = (fc.solve(paper_2d(U, p=0.7, s=0.5, format=f)) for f in ("dense", "hierarchical"))
+    assert (dense.format, compressed.format) == ("dense", "hierarchical")
+    assert 0 < compressed.zero_fraction < 1
+    np.testing.assert_allclose(compressed.u, dense.u, rtol=0, atol=1e-7)
+
+
+def test_a_doubt_about_the_operator_is_among_the_warnings():
+    points, cells = grid(2, 2)
+    mesh = space(
+        np.vstack([points, points + np.array([2, 0.2])]), np.vstack([cells, cells + len(points)])
+    ).mesh
+    result = fc.solve(paper_2d(fc.SpaceTime(mesh, T=1, steps=2)))
+    assert any("may miss its rtol" in warning for warning in result.warnings)

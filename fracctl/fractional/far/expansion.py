@@ -15,6 +15,7 @@ from fracctl.fractional.lanes import (
     any_less,
     if_less,
     load,
+    maximum,
     store,
     sum_of_products,
     zero_lanes,
@@ -165,7 +166,7 @@ def _fill(out: Floats, rows: Any, columns: Any, indices: MultiIndices, constants
                 store(state, (c, 3), unit * unit * inverse)
                 store(state, (c, _RATIO), ratio)
                 store(state, (c, _SUM), zeros_like(state))
-                widest = if_less(widest, load(state, (c, _RATIO)), load(state, (c, _RATIO)), widest)
+                widest = maximum(widest, load(state, (c, _RATIO)))
             degree = 1
             while any_less(limits[degree], widest):
                 _start_degree(degree, limits[degree], exponent, state)

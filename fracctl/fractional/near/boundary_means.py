@@ -6,7 +6,7 @@ import numpy as np
 
 from fracctl.arrays import Floats, Indices
 from fracctl.fractional.compiler import inline, kernel
-from fracctl.fractional.lanes import load, splat, store, zero_lanes, zeros_like
+from fracctl.fractional.lanes import load, maximum, splat, sqrt, store, zero_lanes, zeros_like
 from fracctl.fractional.near import points
 from fracctl.fractional.near.pieces import Pieces
 from fracctl.fractional.near.rules import MOST_POINTS, Rules
@@ -81,13 +81,13 @@ def _along(frame: Floats, vector: int, x: Floats, n: int) -> Any:
 
 
 @inline
-def _prepare(weights_x: Floats, weights_y: Floats, dim: int, softening: Any, room: Room) -> Any:
+def _prepare(weights_x: Floats, weights_y: Floats, dim: int, floor: Any, room: Room) -> Any:
     """Fill in what depends on one point alone, and return the squared distance of the centres."""
     x, y, frames, centres = room.x, room.y, room.frames, room.centres
     points.mean_point(x, weights_x, centres[0])
     points.mean_point(y, weights_y, centres[1])
-    typical = softening + points.squared_distance(centres, 0, centres, 1)
-    scale = power(typical, -0.5, 0.0)
+    typical = maximum(floor, points.squared_distance(centres, 0, centres, 1))
+    scale = 1.0 / sqrt(typical)
     for m, weight in enumerate(weights_x):
         for k in range(3):
             store(room.near_x, (m, k), scale * (load(x, (m, k)) - load(centres, (1, k))))
@@ -114,9 +114,9 @@ def _approximate_values(m: int, count: int, e: float, approximant: Any, room: Ro
 
 
 @inline
-def _exact_values(m: int, count: int, e: float, softening: Any, inverse: Any, room: Room) -> None:
+def _exact_values(m: int, count: int, e: float, floor: Any, inverse: Any, room: Room) -> None:
     for n in range(count):
-        ratio = inverse * (softening + points.squared_distance(room.x, m, room.y, n))
+        ratio = inverse * maximum(floor, points.squared_distance(room.x, m, room.y, n))
         excess = power(ratio, e, 1.0)
         store(room.values, (n, 0), excess)
         store(room.values, (n, 1), (excess + 1.0) / ratio)
@@ -175,9 +175,9 @@ def add_means(
         rule_y = points.load_corners(pieces.second, pieces, pack, 1, table, y)
         weights_x = table.weights[points.place_points(rule_x, table, x)]
         weights_y = table.weights[points.place_points(rule_y, table, y)]
-        weights, softening = points.load_scales(pieces, pack, out)
-        typical, count = _prepare(weights_x, weights_y, dim, softening, room), len(weights_y)
-        degree, inverse = points.degree_needed(pieces, pack, table, softening), 1.0 / typical
+        weights, floor = points.load_scales(pieces, pack, out)
+        typical, count = _prepare(weights_x, weights_y, dim, floor, room), len(weights_y)
+        degree, inverse = points.degree_needed(pieces, pack, table, floor), 1.0 / typical
         for at in range(MEANS):
             store(sums, at, splat(0.0))
         for m in range(len(weights_x)):
@@ -186,11 +186,11 @@ def add_means(
             elif degree <= points.MIDDLING:
                 _approximate_values(m, count, b / 2, pade[1], room)
             else:
-                _exact_values(m, count, b / 2, softening, inverse, room)
+                _exact_values(m, count, b / 2, floor, inverse, room)
             _add_point(m, count, room)
 
         excess = power(typical, b / 2, offset)
-        factor = weights * (excess + offset) * power(typical, -0.5, 0.0)
+        factor = weights * (excess + offset) / sqrt(typical)
         for c in range(3):
             mu = _along(room.frames[1], GRADIENTS + c, room.centres, 1) + (c == 0)
             store(

@@ -12,18 +12,16 @@ import numpy as np
 from fracctl.arrays import Floats, Indices
 from fracctl.fractional.compiler import inline, kernel
 from fracctl.fractional.near.rules import RULE_COUNT, TOO_CLOSE, Rules, choose_rule
-from fracctl.fractional.near.simplices import Simplices
+from fracctl.fractional.near.simplices import DEEPEST, Simplices
 
 # On the stack, the corners of a piece's second simplex start here.
 SECOND = 4
-# Only simplices that meet without sharing corners need so many bisections.
-_DEEPEST = 22
 _FACTORIALS = tuple(float(factorial(n)) for n in range(4))
 
 
 def empty_stack() -> tuple[Floats, Floats, Indices]:
     """For each piece: its corners, its weight, and (corners of the first, of the second, bisections)."""
-    height = _DEEPEST + 10
+    height = DEEPEST + 10
     return np.zeros((height, 7, 3)), np.zeros(height), np.zeros((height, 3), dtype=np.int64)
 
 
@@ -166,21 +164,21 @@ def cut(
         clear_a, clear_b, square_a, square_b = _clearances(corners, top, p, q)
         level = (first.levels[pairs[pair, 0]] + second.levels[pairs[pair, 1]] - depth) // 2
         rule_a, rule_b = choose_rule(choices, level, p, clear_a), choose_rule(choices, level, q, clear_b)
-        softening = 0.0
+        floor = 0.0
         if min(rule_a, rule_b) == TOO_CLOSE:
-            if depth < _DEEPEST:
+            if depth < max(first.depths[pairs[pair, 0]], second.depths[pairs[pair, 1]]):
                 start, size = (0, p) if square_a * (1 + 1e-9) > square_b else (SECOND, q)
                 _bisect(stack, top, start, size)
                 top += 2
                 continue
             rule_a, rule_b = table.finest[p - 1] + 1, table.finest[q - 1] + 1
-            softening = (square_a + square_b) / 16
+            floor = (square_a + square_b) / 2048
         for k in range(3):
             for m in range(4):
                 out_first[count, m, k] = corners[top, m, k]
             for m in range(3):
                 out_second[count, m, k] = corners[top, SECOND + m, k]
-        scales[count, 0], scales[count, 1] = weights[top], softening
+        scales[count, 0], scales[count, 1] = weights[top], floor
         members[count, 0], members[count, 1], members[count, 2] = count, count, pair
         kinds[count] = rule_a * RULE_COUNT + rule_b
         count += 1

@@ -7,7 +7,7 @@ import scipy.sparse
 
 from fracctl.arrays import Floats, Indices
 from fracctl.fractional.compiler import inline, kernel
-from fracctl.fractional.lanes import splat, store, zero_lanes
+from fracctl.fractional.lanes import maximum, splat, store, zero_lanes
 from fracctl.fractional.near import points
 from fracctl.fractional.near.partners import Csr, add_to_row, csr_arrays, unordered_pairs
 from fracctl.fractional.near.pieces import Pieces, pieces_of
@@ -56,13 +56,15 @@ def _means(facets: Simplices, pairs: Indices, potentials: Potentials, work: Any)
 
 @inline
 def _mean(
-    x: Floats, y: Floats, weights_x: Floats, weights_y: Floats, softening: Any, exponent: float, offset: float
+    x: Floats, y: Floats, weights_x: Floats, weights_y: Floats, floor: Any, exponent: float, offset: float
 ) -> Any:
     total = splat(0.0)
     for m in range(len(weights_x)):
         inner = splat(0.0)
         for n in range(len(weights_y)):
-            inner += weights_y[n] * power(softening + points.squared_distance(x, m, y, n), exponent, offset)
+            inner += weights_y[n] * power(
+                maximum(floor, points.squared_distance(x, m, y, n)), exponent, offset
+            )
         total += weights_x[m] * inner
     return total
 
@@ -75,12 +77,12 @@ def _integrate(
     for pack in range(len(pieces.packs)):
         rule_x = points.load_corners(pieces.first, pieces, pack, 0, table, x)
         rule_y = points.load_corners(pieces.second, pieces, pack, 1, table, y)
-        weights, softening = points.load_scales(pieces, pack, spare)
-        degree = points.degree_needed(pieces, pack, table, softening)
+        weights, floor = points.load_scales(pieces, pack, spare)
+        degree = points.degree_needed(pieces, pack, table, floor)
         if degree > points.CLOSE:
             weights_x = table.weights[points.place_points(rule_x, table, x)]
             weights_y = table.weights[points.place_points(rule_y, table, y)]
-            mean = _mean(x, y, weights_x, weights_y, softening, exponent, offset)
+            mean = _mean(x, y, weights_x, weights_y, floor, exponent, offset)
         else:
             typical, relative = leading_means(x, y, rule_x, rule_y, exponent, ratios)
             if degree <= points.DISTANT:

@@ -1,6 +1,5 @@
 """The near entries of this rank's rows, and what the rows must sum to."""
 
-import logging
 from typing import NamedTuple
 
 import numpy as np
@@ -19,8 +18,6 @@ from fracctl.fractional.potentials import Potentials
 from fracctl.fractional.triangulation import Triangulation
 from fracctl.parallel import global_any
 
-logger = logging.getLogger(__name__)
-
 _PAIR_BATCH = 2**14
 
 
@@ -30,6 +27,7 @@ class NearField(NamedTuple):
     entries: scipy.sparse.csr_array
     row_sums: Floats
     fixed: Mask  # the nodes whose rows and columns are to be zero
+    unresolved: bool  # whether some pair of simplices, on any rank, was too close for the quadrature
 
 
 def near_field(
@@ -52,13 +50,14 @@ def near_field(
     wanted[jumps[mine].indices] = wanted[facets.nodes[mine]] = True
     half = near_pattern(supports, np.flatnonzero(wanted), accuracy.limits[-1])
 
-    stretch = np.log2(mesh.stretch)
-    levels = accuracy.facet_level + 2 * stretch[facets.cells]
+    unresolved = np.zeros(1, dtype=bool)
     for which, channels in ((slice(None), [jumps]), (outer, skin.curls())):
         if channels:
-            simplices = as_simplices(mesh.points, facets.nodes[which], sites, levels[which])
+            simplices = as_simplices(
+                mesh, facets.nodes[which], facets.cells[which], sites, accuracy.facet_level, unresolved
+            )
             add_facet_term(half, simplices, channels, np.flatnonzero(mine[which]), potentials)
-    distant, close = _add_boundary_term(half, skin, sites, supports, potentials, accuracy)
+    distant, close = _add_boundary_term(half, skin, sites, supports, potentials, accuracy, unresolved)
 
     if kind == "integral":
         half, row_sums = half + close / 2, mesh.comm.allreduce((distant + close).sum(axis=1))
@@ -69,7 +68,7 @@ def near_field(
     entries.data[entries.indices == np.repeat(np.arange(mesh.size), np.diff(entries.indptr))] = 0
     fixed = np.zeros(mesh.size, dtype=bool)
     fixed[skin.nodes] = boundary == "zero"
-    return NearField(entries, factor * row_sums, fixed)
+    return NearField(entries, factor * row_sums, fixed, global_any(mesh.comm, unresolved))
 
 
 def _refuse_slits(facet_sites: Indices) -> None:
@@ -87,14 +86,13 @@ def _add_boundary_term(
     supports: Floats,
     potentials: Potentials,
     accuracy: Accuracy,
+    unresolved: Mask,
 ) -> tuple[scipy.sparse.csr_array, scipy.sparse.csr_array]:
     """Return the exterior's part on own cells, from distant facets (`half` lacks it) and close ones."""
     mesh = skin.mesh
-    levels = accuracy.boundary_level + 2 * np.log2(mesh.stretch)
-    cells = as_simplices(mesh.points, mesh.cells, sites, levels)
-    term = BoundaryTerm(
-        half, skin, cells, as_simplices(mesh.points, skin.nodes, sites, levels[skin.cells]), potentials
-    )
+    cells = as_simplices(mesh, mesh.cells, slice(None), sites, accuracy.boundary_level, unresolved)
+    facets = as_simplices(mesh, skin.nodes, skin.cells, sites, accuracy.boundary_level, unresolved)
+    term = BoundaryTerm(half, skin, cells, facets, potentials)
     sweep = BoundarySweep(
         skin, supports, accuracy.limits[-1], potentials.kernel_exponent, accuracy.exterior_tolerance
     )
@@ -104,10 +102,6 @@ def _add_boundary_term(
         pairs = np.concatenate(sweep.pairs).astype(np.uint32)
         for start in range(0, len(pairs), _PAIR_BATCH):
             term.add(pairs[start : start + _PAIR_BATCH])
-    if global_any(mesh.comm, cells.unresolved) and mesh.comm.rank == 0:
-        logger.warning(
-            "cells touch without sharing nodes, so the fractional Laplacian may miss its rtol there"
-        )
     smooth = mesh.assemble(sweep.exterior[mine], mine)
     return smooth, mesh.assemble(term.exterior[mine], mine)
 

@@ -23,7 +23,7 @@ class Pieces(NamedTuple):
 
     first: Floats  # corners
     second: Floats
-    scales: Floats  # for each row of `first`: the weight, and what is added to squared distances
+    scales: Floats  # for each row of `first`: the weight, and a floor for squared distances
     members: Indices  # for each piece: its rows in `first` and `second`, and the pair that it belongs to
     packs: Indices  # for each pack: its first piece, its size, and its two rules
 

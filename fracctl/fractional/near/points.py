@@ -54,7 +54,7 @@ def place_points(rule: int, table: Rules, out: Floats) -> slice:
 
 @inline
 def load_scales(pieces: Pieces, pack: int, spare: Floats) -> tuple[Any, Any]:
-    """The weights and the softenings of a pack."""
+    """The weights and the floors of a pack."""
     store(spare, 1, splat(0.0))
     for lane in range(pieces.packs[pack, 1]):
         row = pieces.members[np.uint64(pieces.packs[pack, 0] + lane), 0]
@@ -68,9 +68,9 @@ def pair_in(pieces: Pieces, pack: int, lane: int) -> int:
 
 
 @inline
-def degree_needed(pieces: Pieces, pack: int, table: Rules, softening: Any) -> int:
+def degree_needed(pieces: Pieces, pack: int, table: Rules, floor: Any) -> int:
     """A measure of how close a pack's pieces are."""
-    if any_less(0.0, softening):
+    if any_less(0.0, floor):
         return CLOSE + 1
     degree = 0
     for side in range(2):

@@ -5,6 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fracctl.arrays import Floats, Indices, Mask
+from fracctl.fractional.triangulation import Triangulation
+
+# Simplices that meet without sharing corners are bisected so often in vain. The sides of stretched triangles
+# are given more bisections; for flat tetrahedra the pieces would be too many.
+_DEPTH, DEEPEST = 22, 40
 
 
 class Simplices(NamedTuple):
@@ -12,12 +17,21 @@ class Simplices(NamedTuple):
     balls: Floats  # the centre, and the radius about it
     sites: Indices  # numbers for the places of the corners
     levels: Indices  # a pair's tolerance is 2^−(the mean of its two levels)
-    scales: Floats  # as for pieces: weight 1 and no softening
+    depths: Indices  # a pair is bisected at most as often as the larger of its two says
+    scales: Floats  # as for pieces: weight 1 and no floor
     unresolved: Mask  # one flag, set when bisection could not separate a pair
 
 
-def as_simplices(points: Floats, nodes: Indices, sites: Indices, levels: Floats) -> Simplices:
-    corners = points[nodes]
+def as_simplices(
+    mesh: Triangulation,
+    nodes: Indices,
+    cells: Indices | slice,
+    sites: Indices,
+    level: float,
+    unresolved: Mask,
+) -> Simplices:
+    """Those with the corners `nodes`, in `cells`. A cell's stretch amplifies the errors."""
+    corners, stretch = mesh.points[nodes], np.log2(mesh.stretch[cells])
     centres = np.einsum("nak->nk", corners) / nodes.shape[1]
     offsets = corners - centres[:, None]
     radii = np.sqrt(np.einsum("nak,nak->an", offsets, offsets, order="C").max(axis=0) + 1e-200)
@@ -26,7 +40,8 @@ def as_simplices(points: Floats, nodes: Indices, sites: Indices, levels: Floats)
         corners,
         np.column_stack([centres, radii]),
         sites[nodes],
-        np.ceil(levels).astype(np.int32),
+        np.ceil(level + 2 * stretch).astype(np.int32),
+        np.minimum(_DEPTH + 2 * stretch * (mesh.dim == 2), DEEPEST).astype(np.int32),
         scales,
-        np.zeros(1, dtype=bool),
+        unresolved,
     )
