@@ -2,17 +2,28 @@
 
 import hashlib
 import os
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import llvmlite.binding as llvm
 import numba
 
 
 def _cache_folder() -> Path:
     # Numba notices a change in a kernel's own file only, not in the files that the kernel calls.
-    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-    digest = hashlib.sha256(sources + numba.__version__.encode()).hexdigest()[:16]
+    folder = Path(__file__).parent
+    sources = b"".join(path.read_bytes() for path in sorted(folder.rglob("*.py")))
+    # It compiles afresh for each of these too, so a folder that is marked as filled has to depend on them.
+    target = (
+        folder,
+        sys.version,
+        numba.__version__,
+        llvm.get_host_cpu_name(),
+        llvm.get_host_cpu_features().flatten(),
+    )
+    digest = hashlib.sha256(sources + repr(target).encode()).hexdigest()[:16]
     user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111
     return Path(numba.config.CACHE_DIR or user_cache) / "fracctl" / digest
 
