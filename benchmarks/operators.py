@@ -37,7 +37,7 @@ def sum_of_powers(count, exponent):
 
 
 def pow_seconds():
-    return min(seconds(lambda: sum_of_powers(10**7, -1.25)) for _ in range(4)) / 10**7
+    return np.median([seconds(lambda: sum_of_powers(4 * 10**6, -1.25)) for _ in range(9)]) / 4e6
 
 
 def as_function(A):
@@ -92,28 +92,29 @@ def peer(python, V, s, format):
 
 
 def measure(V, options, rtol):
-    """Return the matrix, the seconds of its quickest assembly, and those of a product."""
+    """Return the matrix, the seconds of its median assembly, and those of a product."""
     settings = {"kind": options.kind, "boundary": options.boundary, "format": options.format, "rtol": rtol}
-    before, times, A = psutil.Process().memory_info().rss / 2**20, [], None
+    before, times, powers, A = psutil.Process().memory_info().rss / 2**20, [], [], None
     for _ in range(options.repeats):
         if A is not None:
             A.destroy()
             del A  # which holds the dense array
+        powers.append(pow_seconds())  # in turns, so that both see the same machine
         A, taken = timed(lambda: fc.fractional_laplacian(V, options.s, **settings))
         times.append(taken)
     x, y = A.createVecs()
     x.setRandom()
     product = min(seconds(lambda: A.mult(x, y)) for _ in range(10))
-    nodes, power = V.dofmap.index_map.size_global, pow_seconds()
+    nodes, power = V.dofmap.index_map.size_global, np.mean([*powers, pow_seconds()])
     share = 8 * nodes * max(A.getLocalSize()[0], 1) / 2**20
     peak, growth, ratio = np.max(
         comm.allgather([peak_mib(), peak_mib() - before, (peak_mib() - before) / share]), axis=0
     )
     say(f"{nodes:,} nodes, rtol {rtol:g}; pow {power * 1e9:.1f} ns; product {product * 1e3:.1f} ms")
-    for name, taken in (("first", times[0]), ("quickest", min(times))):
+    for name, taken in (("first", times[0]), ("median", np.median(times))):
         say(f"  {name} assembly {taken:.2f} s = {taken / nodes**2 / power:.2f} pow an entry")
     say(f"  peak {peak:,.0f} MiB, which grew by {growth:,.0f} MiB = {ratio:.2f} of a rank's dense share")
-    return A, min(times), product
+    return A, np.median(times), product
 
 
 def compare(V, options, ours):
@@ -145,6 +146,7 @@ def main():
     parser.add_argument("--peer", metavar="PYTHON")
     options = parser.parse_args()
 
+    pow_seconds()
     warm = p1(box_mesh(2, 1600))
     fc.fractional_laplacian(warm, options.s, kind=options.kind, format=options.format).destroy()
     for nodes in options.nodes:
