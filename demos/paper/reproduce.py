@@ -24,8 +24,12 @@ from threadpoolctl import threadpool_limits
 from fracctl.parallel import failing_together
 
 WEIGHTS = ("nodal", "midpoint", "gauss", "cellwise", "interpolated")
-SCHEDULES = ((1.0, 1.0, 0.5), (1.0, 1.0, 0.8), (0.0, 0.1, 0.5), (0.0, 0.01, 0.5))  # w_0, ε_0, factor
-CANDIDATES = [Choices(weight, *schedule) for schedule, weight in itertools.product(SCHEDULES, WEIGHTS)]
+SCHEDULES = ((1.0, 1.0, 0.5), (0.0, 0.1, 0.5))  # w_0, ε_0, factor
+CANDIDATES = [
+    *(Choices(weight, *schedule) for schedule, weight in itertools.product(SCHEDULES, WEIGHTS)),
+    Choices("gauss", 1.0, 1.0, 0.8),
+    Choices("gauss", 0.0, 0.01, 0.5),
+]
 
 # From L = 1, backtracking on these examples ends at 16 in every step. Starting there gives the same iterates.
 ACCEPTED_L = 16

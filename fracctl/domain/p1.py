@@ -103,10 +103,22 @@ def sum_at_nodes(V: FunctionSpace, nodes: Indices, values: Floats | float) -> Fl
     return total.array[: V.dofmap.index_map.size_local].copy()
 
 
+def boundary_facets(mesh: Mesh) -> Indices:
+    """The owned facets on the boundary of the mesh."""
+    topology = mesh.topology
+    topology.create_connectivity(topology.dim - 1, topology.dim)
+    if topology.dim > 1:
+        return dolfinx.mesh.exterior_facet_indices(topology)
+    # In 1D without ghost cells, DOLFINx 0.11 takes the points between two ranks for boundary too.
+    vertices, cells = topology.index_map(0), topology.index_map(1)
+    counts = dolfinx.la.vector(vertices)
+    np.add.at(counts.array, topology.connectivity(1, 0).array[: 2 * cells.size_local], 1)
+    counts.scatter_reverse(dolfinx.la.InsertMode.add)
+    return np.flatnonzero(counts.array[: vertices.size_local] == 1).astype(np.int32)
+
+
 def boundary_nodes(V: FunctionSpace) -> Mask:
     """Which of the owned nodes lie on the boundary of the mesh."""
-    topology = V.mesh.topology
-    topology.create_connectivity(topology.dim - 1, topology.dim)
-    facets = dolfinx.mesh.exterior_facet_indices(topology)
-    nodes = dolfinx.fem.locate_dofs_topological(V, topology.dim - 1, facets, remote=False)
+    facets = boundary_facets(V.mesh)
+    nodes = dolfinx.fem.locate_dofs_topological(V, V.mesh.topology.dim - 1, facets, remote=False)
     return sum_at_nodes(V, nodes, 1.0) > 0

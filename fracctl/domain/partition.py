@@ -14,6 +14,7 @@ import numpy as np
 
 from fracctl.arrays import Mask
 from fracctl.domain.groups import Domain, Group
+from fracctl.domain.p1 import boundary_facets
 from fracctl.domain.spacetime import SpaceTime
 from fracctl.errors import InputError
 from fracctl.parallel import global_any, global_max, global_sum
@@ -60,10 +61,9 @@ def split_boundary(U: SpaceTime, keys: Iterable[Any], *, name: str) -> dict[Any,
 
 def exterior_facets(U: SpaceTime) -> Mask:
     """Which of the owned facets are on the boundary."""
-    topology = U.mesh.topology
-    topology.create_connectivity(topology.dim - 1, topology.dim)
+    topology, facets = U.mesh.topology, boundary_facets(U.mesh)
     mask = np.zeros(topology.index_map(topology.dim - 1).size_local, dtype=bool)
-    mask[dolfinx.mesh.exterior_facet_indices(topology)] = True
+    mask[facets] = True
     return mask
 
 

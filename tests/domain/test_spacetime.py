@@ -23,6 +23,16 @@ def test_consistent_products_are_exact(comm, dim):
     assert global_sum(comm, U.boundary_nodes) == 4**dim - 2**dim
 
 
+@pytest.mark.parametrize("dim", [1, 2, 3])
+def test_the_boundary_needs_no_ghost_cells(comm, dim):
+    create = [mesh.create_unit_interval, mesh.create_unit_square, mesh.create_unit_cube][dim - 1]
+    U = fc.SpaceTime(create(comm, *[6] * dim, ghost_mode=mesh.GhostMode.none), T=1, steps=2)
+    np.testing.assert_array_equal(U.boundary_nodes, (abs(U.points[:, :dim] - 0.5) > 0.49).any(axis=1))
+    ghosted, boundary = fc.SpaceTime(unit_mesh(comm, dim, 6), T=1, steps=2), {"xmin": {"transfer": 2}}
+    values = [fc.Heat(S, target=0, boundary=boundary).value(S.zeros() + 1) for S in (U, ghosted)]
+    assert values[0] == pytest.approx(values[1], rel=1e-12)
+
+
 def test_lumped_products_are_the_trapezoidal_rule(comm):
     U = fc.SpaceTime(unit_mesh(comm, 1, n=2), T=2.0, steps=2)
     u = np.outer(U.times, U.points[:, 0])

@@ -1,7 +1,8 @@
 """The pull of the boundary on each cell, ∫_∂Ω z p, without visiting every pair of a cell and a facet.
 
 Cells are halved into ever smaller boxes. Facets that are far from a box are summed on its Chebyshev grid and
-handed down as a polynomial; those still close at the bottom are integrated pair by pair.
+handed down as a polynomial; those still close at the bottom are integrated pair by pair. The boxes are those
+of the whole mesh, so that the result does not depend on the ranks; a rank enters those with its own cells.
 """
 
 from math import ceil, log, log10
@@ -32,7 +33,7 @@ class BoundarySweep:
         mesh = self._mesh = boundary.mesh
         self.pairs: list[Indices] = []
         self.exterior = np.zeros((len(mesh.cells), mesh.dim + 1, mesh.dim + 1))
-        self._limit, self._exponent = limit, exponent
+        self._limit, self._exponent, self._mine = limit, exponent, mesh.is_mine(mesh.cells)
         self._count = ceil(log(1 / tolerance) / log(2 * (1 + _BOX_CLEARANCE)))
         digits = ceil(-log10(tolerance))
         self._cell_rule = rule_of_degree(mesh.dim + 1, digits)
@@ -61,8 +62,10 @@ class BoundarySweep:
         if len(cells) > _LEAF_CELLS[dim] * (1 if len(facets) else 16):
             cells = cells[np.argsort(self._cells[cells, :, np.argmax(half)].sum(axis=1), kind="stable")]
             for part in np.array_split(cells, 2):
-                self.visit(part, facets, (polynomial, centre, half))
+                if self._mine[part].any():
+                    self.visit(part, facets, (polynomial, centre, half))
             return
+        cells = cells[self._mine[cells]]
         self.pairs.append(np.stack([np.repeat(cells, len(facets)), np.tile(facets, len(cells))], axis=1))
         barycentric, weights = self._cell_rule
         points = barycentric @ ((self._mesh.points[self._mesh.cells[cells], :dim] - centre) / half)

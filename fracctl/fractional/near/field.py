@@ -98,7 +98,7 @@ def _add_boundary_term(
     )
     mine = np.flatnonzero(mesh.is_mine(mesh.cells))
     if len(mine):
-        sweep.visit(mine, np.arange(len(skin.nodes)))
+        sweep.visit(np.arange(len(mesh.cells)), np.arange(len(skin.nodes)))
         pairs = np.concatenate(sweep.pairs).astype(np.uint32)
         for start in range(0, len(pairs), _PAIR_BATCH):
             term.add(pairs[start : start + _PAIR_BATCH])
