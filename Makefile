@@ -10,7 +10,8 @@ demo: setup
 	.venv/bin/mpirun -n $(RANKS) .venv/bin/fracctl solve demos/plate.toml --out out/plate
 
 test: setup
-	.venv/bin/pytest -q
+	.venv/bin/pytest -q -n 2 --dist worksteal --ignore tests/test_ranks.py
+	.venv/bin/pytest -q tests/test_ranks.py
 
 lint: setup
 	.venv/bin/ruff check .

@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 import fracctl as fc
 from fracctl.fractional import formats
 from fracctl.fractional.clusters.exchange import Exchange
-from fracctl.fractional.clusters.panels import panel_bytes
+from fracctl.fractional.clusters.panels import panel_entries
 from fracctl.fractional.laplacian import compile_kernels
 from fracctl.fractional.near import facet_term
 from fracctl.fractional.near.boundary_term import BoundaryTerm
@@ -47,8 +47,8 @@ def product(partition, panels, _):
         4 * len(block.targets) * partition.couplings.factors(block.offset)[0].size for block in blocks
     )
     return {
-        "MB of panels": panel_bytes(panels) / 1e6,
-        "Mflop a product": (flops + panel_bytes(panels) / 4) / 1e6,
+        "MB of panels": 8 * panel_entries(panels) / 1e6,
+        "Mflop a product": (flops + 2 * panel_entries(panels)) / 1e6,
     }
 
 

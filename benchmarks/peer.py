@@ -17,9 +17,9 @@ node_of_dof = np.empty(dofs.num_dofs, dtype=int)
 numbers = np.array(dofs.dofs)
 node_of_dof[numbers[numbers >= 0]] = cells[numbers >= 0]
 
-start = time.perf_counter()
+start = time.process_time()  # so that other work on the machine does not count against it
 A = dofs.assembleNonlocal(getFractionalKernel(2, float(job["s"])), matrixFormat=str(job["format"]))
-print(time.perf_counter() - start, flush=True)
+print(time.process_time() - start, flush=True)
 
 # Then multiply, as often as the other side asks: it writes x to the file and a line to us.
 for _ in sys.stdin:

@@ -20,6 +20,7 @@ class Accuracy(NamedTuple):
     exterior_tolerance: float
     cluster_degree: int
     cluster_tolerance: float
+    panel_type: type  # a product is bound by reading the panels
 
 
 def accuracy_for(dim: int, s: float, kind: str, boundary: str, rtol: float) -> Accuracy:
@@ -39,6 +40,7 @@ def accuracy_for(dim: int, s: float, kind: str, boundary: str, rtol: float) -> A
         # In a thin part all nodes may lie along a box's edge, which the regional energy feels most.
         cluster_degree=max(ceil(2.1 * (-log10(far) - 1)), 2) + (dim - 1 if kind == "regional" else 0),
         cluster_tolerance=far / 2,
+        panel_type=np.float32 if rtol >= 1e-5 else np.float64,
     )
 
 

@@ -9,7 +9,7 @@ from petsc4py import PETSc
 from fracctl.domain.p1 import boundary_nodes
 from fracctl.errors import InputError
 from fracctl.fractional.accuracy import accuracy_for
-from fracctl.fractional.clusters.panels import panel_bytes
+from fracctl.fractional.clusters.panels import panel_entries
 from fracctl.fractional.clusters.partition import Partition
 from fracctl.fractional.dense import dense_bytes, dense_columns, dense_matrix
 from fracctl.fractional.entries import Entries
@@ -47,16 +47,17 @@ def assemble_singular(
     partition = Partition(mesh, s, accuracy)
     panels = list(partition.panels())
     if format == "auto":
-        share = global_sum(comm, panel_bytes(panels)) / (8.0 * mesh.size**2)
+        share = global_sum(comm, panel_entries(panels)) / mesh.size**2
         format = (
             "dense"
             if (mesh.size <= _FEW_NODES or share > _WORTH_COMPRESSING) and _dense_fits(V)
             else "hierarchical"
         )
     if format == "hierarchical":
+        stored = np.dtype(accuracy.panel_type).itemsize * panel_entries(panels)
         require_memory(
             comm,
-            work + panel_bytes(panels) + 16.0 * len(partition.rows) * partition.couplings.size,
+            work + stored + 16.0 * len(partition.rows) * partition.couplings.size,
             purpose=f"a hierarchical matrix on {mesh.size:,} nodes",
             advice="Use a coarser mesh, better shaped cells or more machines.",
         )

@@ -3,6 +3,7 @@
 import logging
 from contextlib import suppress
 from functools import cache
+from itertools import product
 
 from mpi4py import MPI
 
@@ -57,8 +58,9 @@ def compile_kernels() -> None:
     if marker.exists():
         return
     logger.info("compiling the fractional Laplacian's kernels, which is done once and takes about a minute")
+    # Between them, these two use every kernel in both precisions.
     cube, square = create_unit_cube(MPI.COMM_SELF, 1, 1, 1), create_unit_square(MPI.COMM_SELF, 24, 24)
-    for mesh, format, rtol in ((cube, "dense", 1e-3), (square, "hierarchical", 1e-8)):  # both precisions
+    for (mesh, rtol), format in product([(cube, 1e-3), (square, 1e-8)], ["dense", "hierarchical"]):
         V = functionspace(mesh, ("Lagrange", 1))
         assemble_singular(V, 0.5, kind="integral", boundary="zero", format=format, rtol=rtol).destroy()
     with suppress(OSError):  # without a cache every rank compiles for itself

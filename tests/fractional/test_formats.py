@@ -46,9 +46,10 @@ def test_the_hierarchical_matrix_is_the_dense_one(comm, shape, options):
     )
     x, y = dense.createVecs()
     x.array[:], y.array[:] = np.random.default_rng(comm.rank).normal(size=(2, x.getLocalSize()))
-    assert (compressed * x - dense * x).norm() < 1e-12 * (dense * x).norm()
+    rounding = 2e-7 if "rtol" in options else 1e-12  # a loose rtol stores single precision
+    assert (compressed * x - dense * x).norm() < rounding * (dense * x).norm()
     assert (compressed * x).dot(y) == pytest.approx((compressed * y).dot(x), rel=1e-11)
-    assert (compressed.getDiagonal() - dense.getDiagonal()).norm() < 1e-12 * dense.getDiagonal().norm()
+    assert (compressed.getDiagonal() - dense.getDiagonal()).norm() < rounding * dense.getDiagonal().norm()
 
 
 def test_blocks_of_low_rank_meet_rtol_in_3d(comm):

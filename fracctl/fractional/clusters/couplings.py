@@ -31,7 +31,6 @@ class Couplings:
         powers = np.arange(degree + 1)
         self._to_basis = self._tensor([to_powers * (factorial(powers) / half_width**powers)[:, None]] * dim)
         self._sorted: dict[tuple[int, ...], tuple[Floats, Floats]] = {}
-        self._known: dict[tuple[int, ...], tuple[Floats, Floats]] = {}
 
         steps = np.maximum(powers[:, None] - powers, 0)
         # A parent's ξ is half its child's, ± 1/4.
@@ -46,18 +45,16 @@ class Couplings:
 
     def factors(self, offset: tuple[int, ...]) -> tuple[Floats, Floats]:
         """L and R with L Rᵀ ≈ |offset + ξ − η|^−exponent, for the target's ξ and the source's η."""
-        if offset not in self._known:
-            # Up to reflections and the order of the axes, there are only a few offsets.
-            axes = np.argsort(np.abs(offset), kind="stable")
-            key = tuple(abs(offset[axis]) for axis in axes)
-            if key not in self._sorted:
-                self._sorted[key] = self._fit(key)
-            exponents = self.indices.exponents
-            rows = _positions(exponents, exponents[:, axes])
-            signs = np.where(np.array(offset) < 0, (-1.0) ** exponents, 1).prod(axis=1)[:, None]
-            left, right = self._sorted[key]
-            self._known[offset] = signs * left[rows], signs * right[rows]
-        return self._known[offset]
+        # Up to reflections and the order of the axes, there are only a few offsets.
+        axes = np.argsort(np.abs(offset), kind="stable")
+        key = tuple(abs(offset[axis]) for axis in axes)
+        if key not in self._sorted:
+            self._sorted[key] = self._fit(key)
+        exponents = self.indices.exponents
+        rows = _positions(exponents, exponents[:, axes])
+        signs = 1.0 - 2 * (exponents @ (np.array(offset) < 0) % 2)[:, None]
+        left, right = self._sorted[key]
+        return signs * left[rows], signs * right[rows]
 
     def _fit(self, offset: tuple[int, ...]) -> tuple[Floats, Floats]:
         dim, exponents = len(offset), self.indices.exponents

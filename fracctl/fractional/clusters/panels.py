@@ -14,8 +14,8 @@ def _padded(count: int) -> int:
     return -(-count // WIDTH) * WIDTH
 
 
-def panel_bytes(panels: list[Panel]) -> float:
-    return 8.0 * sum((rows.stop - rows.start) * _padded(len(columns)) for rows, columns in panels)
+def panel_entries(panels: list[Panel]) -> int:
+    return sum((rows.stop - rows.start) * _padded(len(columns)) for rows, columns in panels)
 
 
 class PanelProduct:
@@ -23,16 +23,17 @@ class PanelProduct:
 
     def __init__(self, partition: Partition, panels: list[Panel], entries: Entries) -> None:
         mesh, nodes = partition.mesh, partition.tree.order
-        self._values = zero_lanes(int(panel_bytes(panels)) // 8 // WIDTH).ravel()
+        self._values = zero_lanes(panel_entries(panels) // WIDTH, dtype=partition.panel_type).ravel()
         self._spans = np.zeros((len(panels), 3), dtype=np.int64)
         padded_columns, start = [np.zeros(0, dtype=np.int64)], 0
         for n, (rows, columns) in enumerate(panels):
             height, width = rows.stop - rows.start, _padded(len(columns))
-            row_at = start + width * np.arange(height)
-            entries.fill(self._values, row_at, partition.rows[rows], np.arange(len(columns)), nodes[columns])
+            block, row_at = np.zeros(height * width), width * np.arange(height)
+            entries.fill(block, row_at, partition.rows[rows], np.arange(len(columns)), nodes[columns])
+            self._values[start : start + len(block)] = block
             self._spans[n] = rows.start, rows.stop, width
             padded_columns.append(np.resize(columns, width))
-            start += height * width
+            start += len(block)
         wanted, columns = np.unique(np.concatenate(padded_columns), return_inverse=True)
         self._columns = columns.astype(np.uint32)
         self._exchange = Exchange(mesh.comm, mesh.owners, partition.rows, nodes[wanted], 1)

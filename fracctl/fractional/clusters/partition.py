@@ -40,7 +40,7 @@ class Partition:
     """
 
     def __init__(self, mesh: Triangulation, s: float, accuracy: Accuracy) -> None:
-        self.mesh = mesh
+        self.mesh, self.panel_type = mesh, accuracy.panel_type
         self.potentials = Potentials(mesh.dim, s)
         self.tree = build_tree(mesh, _MARGIN)
         self.couplings = Couplings(
