@@ -48,8 +48,8 @@ def uniform(dim):
 
 
 def stretch(dim):
-    points, cells = jumbled(*{2: (6, 3), 3: (2, 1, 1)}[dim])
-    for aspect in {2: (1, 10, 100, 300), 3: (1, 5, 10, 20)}[dim]:
+    points, cells = jumbled(*{2: (6, 3), 3: (2, 2, 2)}[dim])
+    for aspect in {2: (1, 10, 100, 300), 3: (1, 5, 10)}[dim]:
         start, flattened = time.process_time(), points * [*[1] * (dim - 1), 1 / aspect]
         errors = [
             refinement_error(flattened, cells, s, kind=kind) / 1e-6

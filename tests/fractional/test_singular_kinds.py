@@ -100,6 +100,11 @@ def test_rtol_bounds_the_error_of_every_function(kind, s):
         assert energy_error(matrix(*shape, s, kind=kind, rtol=rtol), reference) < rtol
 
 
+def test_needles_at_a_corner_in_3d():
+    shape = graded_corner(3, 2)
+    assert energy_error(matrix(*shape, 0.1), matrix(*shape, 0.1, rtol=5e-8)) < 1e-6
+
+
 def test_stretched_cells(caplog):
     points, cells = jumbled(8, 4)
     assert refinement_error(points * [1, 0.02], cells, 0.3, kind="regional") < 1e-6

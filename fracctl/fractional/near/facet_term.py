@@ -1,5 +1,6 @@
 """The term JᵀKJ, with J the jumps of gradients across facets and K the means of H over pairs of facets."""
 
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -17,8 +18,10 @@ from fracctl.fractional.near.simplices import Simplices
 from fracctl.fractional.potentials import Potentials
 from fracctl.fractional.power import power
 
-# Up to these levels, the tails of triangles' means are summed in single precision, at twice the speed.
-_SINGLE_LEVEL, _SINGLE_LEVEL_IF_STRETCHED = 30, 35
+# Up to this level of a pair of triangles, its tail is summed in single precision, at twice the speed.
+_SINGLE_LEVEL = 30
+# A needle has more of its points near a tip, where the approximants are worst. It counts as so much closer.
+_NEEDLE_DEGREES = 3
 
 
 def add_facet_term(
@@ -27,16 +30,30 @@ def add_facet_term(
     channels: list[scipy.sparse.csr_array],
     mine: Indices,
     potentials: Potentials,
+    level: float,
 ) -> None:
-    """Add Σ JᵀKJ over `channels` J of one sparsity to `half`, whose transpose is the other half."""
+    """Add Σ JᵀKJ over `channels` J of one sparsity to `half`, whose transpose is the other half.
+
+    `level` is that of well-shaped facets.
+    """
     row = np.zeros(half.shape[1])
-    is_coarse = facets.levels.min() <= _SINGLE_LEVEL and facets.levels.max() <= _SINGLE_LEVEL_IF_STRETCHED
-    ratios = empty_ratios(np.float32 if is_coarse and potentials.dim == 3 else np.float64)
-    work = *zero_lanes(2, MOST_POINTS, 3), ratios, zero_lanes(2)
+    limit, highest = ceil(level) + 1, facets.levels.max()
+    plain, stretched = _work(potentials.dim, limit, 0), _work(potentials.dim, highest, _NEEDLE_DEGREES)
     for pairs in unordered_pairs(channels[0], half, mine):
-        means = _means(facets, pairs, potentials, work)
+        if highest <= limit:
+            means = _means(facets, pairs, potentials, plain)
+        else:
+            above = facets.levels.take(pairs[:, 0]) + facets.levels.take(pairs[:, 1]) > 2 * limit
+            means = np.empty(len(pairs))
+            for which, work in ((np.flatnonzero(~above), plain), (np.flatnonzero(above), stretched)):
+                means[which] = _means(facets, pairs.take(which, axis=0), potentials, work)
         for jumps in channels:
             _scatter(csr_arrays(half), csr_arrays(jumps), pairs, means, row)
+
+
+def _work(dim: int, level: int, extra_degrees: int) -> Any:
+    ratios = empty_ratios(np.float32 if dim == 3 and level <= _SINGLE_LEVEL else np.float64)
+    return *zero_lanes(2, MOST_POINTS, 3), ratios, zero_lanes(2), extra_degrees
 
 
 def _means(facets: Simplices, pairs: Indices, potentials: Potentials, work: Any) -> Floats:
@@ -73,12 +90,12 @@ def _mean(
 def _integrate(
     pieces: Pieces, table: Rules, exponent: float, offset: float, pade: Any, sums: Floats, work: Any
 ) -> None:
-    x, y, ratios, spare = work
+    x, y, ratios, spare, extra_degrees = work
     for pack in range(len(pieces.packs)):
         rule_x = points.load_corners(pieces.first, pieces, pack, 0, table, x)
         rule_y = points.load_corners(pieces.second, pieces, pack, 1, table, y)
         weights, floor = points.load_scales(pieces, pack, spare)
-        degree = points.degree_needed(pieces, pack, table, floor)
+        degree = points.degree_needed(pieces, pack, table, floor) + extra_degrees
         if degree > points.CLOSE:
             weights_x = table.weights[points.place_points(rule_x, table, x)]
             weights_y = table.weights[points.place_points(rule_y, table, y)]

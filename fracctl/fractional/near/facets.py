@@ -20,9 +20,12 @@ class Facets:
     nodes: Indices
     cells: Indices
     opposite: Indices
+    stretch: Floats  # the larger of the cells on both sides
 
     def __getitem__(self, which: Indices) -> "Facets":
-        return Facets(self.mesh, self.nodes[which], self.cells[which], self.opposite[which])
+        return Facets(
+            self.mesh, self.nodes[which], self.cells[which], self.opposite[which], self.stretch[which]
+        )
 
     @cached_property
     def areas(self) -> Floats:
@@ -53,7 +56,8 @@ def find_facets(mesh: Triangulation) -> tuple[Facets, scipy.sparse.csr_array, In
     order = np.lexsort(sides.T[::-1])
     is_new = np.concatenate([[True], np.diff(sides[order], axis=0).any(axis=1)])
     firsts = np.flatnonzero(is_new)
-    facets = Facets(mesh, sides[order[firsts]], *np.divmod(order[firsts], corners))
+    stretch = np.maximum.reduceat(mesh.stretch[order // corners], firsts)
+    facets = Facets(mesh, sides[order[firsts]], *np.divmod(order[firsts], corners), stretch)
 
     fluxes = -mesh.dim * mesh.measures[:, None, None] * (mesh.gradients @ mesh.gradients.transpose(0, 2, 1))
     starts = corners * np.append(firsts, len(order)).astype(np.int32)

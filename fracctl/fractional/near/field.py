@@ -54,9 +54,11 @@ def near_field(
     for which, channels in ((slice(None), [jumps]), (outer, skin.curls())):
         if channels:
             simplices = as_simplices(
-                mesh, facets.nodes[which], facets.cells[which], sites, accuracy.facet_level, unresolved
+                mesh, facets.nodes[which], facets.stretch[which], sites, accuracy.facet_level, unresolved
             )
-            add_facet_term(half, simplices, channels, np.flatnonzero(mine[which]), potentials)
+            add_facet_term(
+                half, simplices, channels, np.flatnonzero(mine[which]), potentials, accuracy.facet_level
+            )
     distant, close = _add_boundary_term(half, skin, sites, supports, potentials, accuracy, unresolved)
 
     if kind == "integral":
@@ -90,8 +92,8 @@ def _add_boundary_term(
 ) -> tuple[scipy.sparse.csr_array, scipy.sparse.csr_array]:
     """Return the exterior's part on own cells, from distant facets (`half` lacks it) and close ones."""
     mesh = skin.mesh
-    cells = as_simplices(mesh, mesh.cells, slice(None), sites, accuracy.boundary_level, unresolved)
-    facets = as_simplices(mesh, skin.nodes, skin.cells, sites, accuracy.boundary_level, unresolved)
+    cells = as_simplices(mesh, mesh.cells, mesh.stretch, sites, accuracy.boundary_level, unresolved)
+    facets = as_simplices(mesh, skin.nodes, skin.stretch, sites, accuracy.boundary_level, unresolved)
     term = BoundaryTerm(half, skin, cells, facets, potentials)
     sweep = BoundarySweep(
         skin, supports, accuracy.limits[-1], potentials.kernel_exponent, accuracy.exterior_tolerance

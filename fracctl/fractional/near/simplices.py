@@ -25,13 +25,16 @@ class Simplices(NamedTuple):
 def as_simplices(
     mesh: Triangulation,
     nodes: Indices,
-    cells: Indices | slice,
+    stretch: Floats,
     sites: Indices,
     level: float,
     unresolved: Mask,
 ) -> Simplices:
-    """Those with the corners `nodes`, in `cells`. A cell's stretch amplifies the errors."""
-    corners, stretch = mesh.points[nodes], np.log2(mesh.stretch[cells])
+    """Those with the corners `nodes`. The stretch of their cells amplifies the errors."""
+    corners, stretch = mesh.points[nodes], np.log2(stretch)
+    needles = np.clip(stretch - 1, 0, 2) * (
+        mesh.dim == 3
+    )  # the rules' errors were measured on plump triangles
     centres = np.einsum("nak->nk", corners) / nodes.shape[1]
     offsets = corners - centres[:, None]
     radii = np.sqrt(np.einsum("nak,nak->an", offsets, offsets, order="C").max(axis=0) + 1e-200)
@@ -40,7 +43,7 @@ def as_simplices(
         corners,
         np.column_stack([centres, radii]),
         sites[nodes],
-        np.ceil(level + 2 * stretch).astype(np.int32),
+        np.ceil(level + 2 * stretch + needles).astype(np.int32),
         np.minimum(_DEPTH + 2 * stretch * (mesh.dim == 2), DEEPEST).astype(np.int32),
         scales,
         unresolved,
