@@ -21,6 +21,8 @@ def python_command(*arguments, ranks=1):
 def run_python(*arguments, ranks=1, timeout=300, cwd=ROOT, env=None):
     """Run Python in new processes and return the finished process, with its output as text."""
     environment = {**os.environ, "OMP_NUM_THREADS": "1", "MPIEXEC_TIMEOUT": str(timeout), **(env or {})}
+    if ranks > os.cpu_count():  # or a rank that waits keeps a core from one that works
+        environment["MPIR_CVAR_CH4_PROGRESS_THROTTLE"] = "1"
     return subprocess.run(
         python_command(*arguments, ranks=ranks),
         cwd=cwd,
