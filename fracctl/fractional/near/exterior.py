@@ -5,6 +5,7 @@ handed down as a polynomial; those still close at the bottom are integrated pair
 of the whole mesh, so that the result does not depend on the ranks; a rank enters those with its own cells.
 """
 
+from collections.abc import Iterator
 from math import ceil, log, log10
 
 import numpy as np
@@ -25,13 +26,12 @@ _BOX_CLEARANCE, _SIMPLEX_CLEARANCE = 2.03, 4.03
 
 
 class BoundarySweep:
-    """After `visit`, `pairs` lists what is left to integrate, and `exterior` has the rest, by cell."""
+    """`visit` yields the pairs that are left to integrate. Afterwards `exterior` has the rest, by cell."""
 
     def __init__(
         self, boundary: Facets, supports: Floats, limit: float, exponent: float, tolerance: float
     ) -> None:
         mesh = self._mesh = boundary.mesh
-        self.pairs: list[Indices] = []
         self.exterior = np.zeros((len(mesh.cells), mesh.dim + 1, mesh.dim + 1))
         self._limit, self._exponent, self._mine = limit, exponent, mesh.is_mine(mesh.cells)
         self._count = ceil(log(1 / tolerance) / log(2 * (1 + _BOX_CLEARANCE)))
@@ -46,7 +46,7 @@ class BoundarySweep:
 
     def visit(
         self, cells: Indices, facets: Indices, parent: tuple[Floats, Floats, Floats] | None = None
-    ) -> None:
+    ) -> Iterator[Indices]:
         dim = self._mesh.dim
         box = np.stack([self._cells[cells, 0].min(axis=0), self._cells[cells, 1].max(axis=0)])
         centre, half = (box[1, :dim] + box[0, :dim]) / 2, (box[1, :dim] - box[0, :dim]) / 2
@@ -63,10 +63,10 @@ class BoundarySweep:
             cells = cells[np.argsort(self._cells[cells, :, np.argmax(half)].sum(axis=1), kind="stable")]
             for part in np.array_split(cells, 2):
                 if self._mine[part].any():
-                    self.visit(part, facets, (polynomial, centre, half))
+                    yield from self.visit(part, facets, (polynomial, centre, half))
             return
         cells = cells[self._mine[cells]]
-        self.pairs.append(np.stack([np.repeat(cells, len(facets)), np.tile(facets, len(cells))], axis=1))
+        yield np.stack([np.repeat(cells, len(facets)), np.tile(facets, len(cells))], axis=1).astype(np.uint32)
         barycentric, weights = self._cell_rule
         points = barycentric @ ((self._mesh.points[self._mesh.cells[cells], :dim] - centre) / half)
         pull = chebyshev.evaluate(polynomial, points.reshape(-1, dim)).reshape(len(cells), -1)

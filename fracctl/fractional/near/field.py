@@ -99,9 +99,7 @@ def _add_boundary_term(
         skin, supports, accuracy.limits[-1], potentials.kernel_exponent, accuracy.exterior_tolerance
     )
     mine = np.flatnonzero(mesh.is_mine(mesh.cells))
-    if len(mine):
-        sweep.visit(np.arange(len(mesh.cells)), np.arange(len(skin.nodes)))
-        pairs = np.concatenate(sweep.pairs).astype(np.uint32)
+    for pairs in sweep.visit(np.arange(len(mesh.cells)), np.arange(len(skin.nodes))) if len(mine) else ():
         for start in range(0, len(pairs), _PAIR_BATCH):
             term.add(pairs[start : start + _PAIR_BATCH])
     smooth = mesh.assemble(sweep.exterior[mine], mine)
