@@ -93,6 +93,8 @@ def draw(sizes, table, s, path):
         line = column[-1] * (sizes / sizes[-1]) ** rate
         axes.loglog(sizes, line, ":", color=dots.get_color(), label=f"slope {rate:g}")
     axes.set(xlabel="mesh size h", ylabel="relative error", title=f"s = {s:g}")
+    axes.set_xticks(sizes, [f"{h:g}" for h in sizes])
+    axes.set_xticks([], minor=True)
     axes.legend()
     figure.savefig(path)
 
