@@ -37,7 +37,7 @@ def add_facet_term(
     `level` is that of well-shaped facets.
     """
     row = np.zeros(half.shape[1])
-    limit, highest = ceil(level) + 1, facets.levels.max()
+    limit, highest = ceil(level) + 1, int(facets.levels.max())
     plain, stretched = _work(potentials.dim, limit, 0), _work(potentials.dim, highest, _NEEDLE_DEGREES)
     for pairs in unordered_pairs(channels[0], half, mine):
         if highest <= limit:
