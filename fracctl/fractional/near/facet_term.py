@@ -36,7 +36,7 @@ def add_facet_term(
 
     `level` is that of well-shaped facets.
     """
-    row = np.zeros(half.shape[1])
+    row, half_arrays, channel_arrays = np.zeros(half.shape[1]), csr_arrays(half), [*map(csr_arrays, channels)]
     limit, highest = ceil(level) + 1, int(facets.levels.max())
     plain, stretched = _work(potentials.dim, limit, 0), _work(potentials.dim, highest, _NEEDLE_DEGREES)
     for pairs in unordered_pairs(channels[0], half, mine):
@@ -47,8 +47,8 @@ def add_facet_term(
             means = np.empty(len(pairs))
             for which, work in ((np.flatnonzero(~above), plain), (np.flatnonzero(above), stretched)):
                 means[which] = _means(facets, pairs.take(which, axis=0), potentials, work)
-        for jumps in channels:
-            _scatter(csr_arrays(half), csr_arrays(jumps), pairs, means, row)
+        for jumps in channel_arrays:
+            _scatter(half_arrays, jumps, pairs, means, row)
 
 
 def _work(dim: int, level: int, extra_degrees: int) -> Any:

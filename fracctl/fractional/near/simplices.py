@@ -32,9 +32,8 @@ def as_simplices(
 ) -> Simplices:
     """Those with the corners `nodes`. The stretch of their cells amplifies the errors."""
     corners, stretch = mesh.points[nodes], np.log2(stretch)
-    needles = np.clip(stretch - 1, 0, 2) * (
-        mesh.dim == 3
-    )  # the rules' errors were measured on plump triangles
+    # The rules' errors were measured on plump triangles.
+    needles = np.clip(stretch - 1, 0, 2) * (mesh.dim == 3)
     centres = np.einsum("nak->nk", corners) / nodes.shape[1]
     offsets = corners - centres[:, None]
     radii = np.sqrt(np.einsum("nak,nak->an", offsets, offsets, order="C").max(axis=0) + 1e-200)
