@@ -19,7 +19,7 @@ from scipy.spatial import KDTree
 import fracctl as fc
 from fracctl.case.build import build
 from fracctl.case.reading import read_case
-from fracctl.optimize.pieces import find_pieces
+from fracctl.spaces.components import connected_components
 
 CASE = Path(__file__).resolve().parents[1] / "demos" / "plate.toml"
 
@@ -74,7 +74,7 @@ def main():
     problem = build(read_case(CASE, settings=options.set), MPI.COMM_SELF)
     U, found = problem.U, fc.solve(problem)
     layout = found.w.x.array > 0
-    count, share = find_pieces(U, layout).total, 1 - found.zero_fraction
+    count, share = connected_components(U, layout).total, 1 - found.zero_fraction
     layouts = {
         "fracctl": layout,
         "Voronoi": discs(U, voronoi_centres(U, count), share),
@@ -84,8 +84,9 @@ def main():
     for name, result in results.items():
         error = result.state - problem.f.target
         rms = U.norm(error) / np.sqrt(U.T * U.measure)
+        count = connected_components(U, layouts[name]).total
         print(
-            f"{name:8} {find_pieces(U, layouts[name]).total} heaters on {coverage(U, layouts[name]):.1%}: "
+            f"{name:8} {count} heaters on {coverage(U, layouts[name]):.1%}: "
             f"error {rms:.2f} K rms, {np.abs(error).max():.1f} K at most; "
             f"f {result.terms.f:.0f}, objective {result.objective:.0f}; converged: {result.converged}"
         )

@@ -15,7 +15,7 @@ from petsc4py import PETSc
 from threadpoolctl import threadpool_limits
 
 import fracctl as fc
-from fracctl.domain.shapes import built_in
+from fracctl.mesh.shapes import built_in
 
 PEERS = {"MUMPS": ("cholesky", "mumps"), "SuperLU_DIST": ("lu", "superlu_dist"), "GAMG": ("gamg", None)}
 

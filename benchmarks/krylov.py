@@ -9,11 +9,11 @@ import numpy as np
 from measuring import say
 
 import fracctl as fc
-from fracctl.domain.shapes import built_in
-from fracctl.optimize.condensed import CondensedSolver
-from fracctl.optimize.model import Model
-from fracctl.optimize.petsc import users_options
-from fracctl.optimize.settings import Settings
+from fracctl.mesh.shapes import built_in
+from fracctl.solvers.settings import Settings
+from fracctl.solvers.subproblem.condensed import CondensedSolver
+from fracctl.solvers.subproblem.model import Model
+from fracctl.solvers.subproblem.petsc import users_options
 
 CELLS = {1: [128, 512, 1024], 2: [16, 32, 64], 3: [8, 12, 16]}
 

@@ -25,7 +25,7 @@ from scipy.sparse.linalg import LinearOperator, cg, eigsh
 from threadpoolctl import threadpool_limits
 
 import fracctl as fc
-from fracctl.domain.p1 import node_points
+from fracctl.spaces.p1 import node_points
 
 
 @numba.njit

@@ -5,7 +5,7 @@ from mpi4py import MPI
 import numpy as np
 
 import fracctl as fc
-from fracctl.domain.shapes import built_in
+from fracctl.mesh.shapes import built_in
 
 
 def heat_example(*, refine=1, comm=MPI.COMM_WORLD, **costs):

@@ -16,7 +16,7 @@ import numpy as np
 from measuring import comm, peak_mib, say
 
 import fracctl as fc
-from fracctl.domain.shapes import built_in
+from fracctl.mesh.shapes import built_in
 from fracctl.results.report.page import write_report
 
 TARGETS = {

@@ -3,7 +3,7 @@
 import tempfile
 
 import fracctl as fc
-from fracctl.domain.shapes import built_in
+from fracctl.mesh.shapes import built_in
 
 OPERATORS = [
     {"kind": "integral", "format": "dense"},

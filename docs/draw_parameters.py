@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 import fracctl as fc
-from fracctl.domain.shapes import built_in
+from fracctl.mesh.shapes import built_in
 from fracctl.results.plots import style
 
 IMAGES = Path(__file__).parent / "images"

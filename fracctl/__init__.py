@@ -3,24 +3,24 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from fracctl.errors import ConvergenceError, FracctlError, InputError
+from fracctl.runtime.errors import ConvergenceError, FracctlError, InputError
 
 if TYPE_CHECKING:
-    from fracctl.domain.reading import read_mesh
-    from fracctl.domain.spacetime import SpaceTime
     from fracctl.fractional.laplacian import fractional_laplacian
+    from fracctl.mesh.reading import read_mesh
     from fracctl.objectives.heat import Heat
     from fracctl.objectives.pde import PDE
     from fracctl.objectives.protocol import Objective
     from fracctl.objectives.taylor import taylor_test
     from fracctl.objectives.tracking import Tracking
-    from fracctl.optimize.problem import Problem
-    from fracctl.optimize.progress import Progress
-    from fracctl.optimize.result import Result
-    from fracctl.optimize.solve import solve
+    from fracctl.problem.problem import Problem
     from fracctl.results.checkpoint import Checkpoint
     from fracctl.results.save import save
     from fracctl.results.saved import SavedResult, load
+    from fracctl.solvers.driver import solve
+    from fracctl.solvers.progress import Progress
+    from fracctl.solvers.result import Result
+    from fracctl.spaces.spacetime import SpaceTime
 
 __version__ = "0.1.0"
 
@@ -54,15 +54,15 @@ _MODULE_OF = {
     "load": "results.saved",
     "save": "results.save",
     "Heat": "objectives.heat",
-    "read_mesh": "domain.reading",
+    "read_mesh": "mesh.reading",
     "Objective": "objectives.protocol",
     "taylor_test": "objectives.taylor",
     "Tracking": "objectives.tracking",
-    "Problem": "optimize.problem",
-    "Progress": "optimize.progress",
-    "Result": "optimize.result",
-    "solve": "optimize.solve",
-    "SpaceTime": "domain.spacetime",
+    "Problem": "problem.problem",
+    "Progress": "solvers.progress",
+    "Result": "solvers.result",
+    "solve": "solvers.driver",
+    "SpaceTime": "spaces.spacetime",
     "fractional_laplacian": "fractional.laplacian",
 }
 
@@ -71,7 +71,7 @@ def __getattr__(name: str) -> Any:
     if name not in _MODULE_OF:
         raise AttributeError(f"module 'fracctl' has no attribute {name!r}")
     if _MODULE_OF[name] != "results.saved":  # results can be read without DOLFINx
-        import_module("fracctl.fenics").require_dolfinx()
+        import_module("fracctl.runtime.fenics").require_dolfinx()
     return getattr(import_module(f"fracctl.{_MODULE_OF[name]}"), name)
 
 

@@ -21,7 +21,7 @@ from figures import figure_1, figure_2
 from tables import Sizes, distances, our_tables, survey_text, tables_text
 from threadpoolctl import threadpool_limits
 
-from fracctl.parallel import failing_together
+from fracctl.runtime.parallel import failing_together
 
 WEIGHTS = ("nodal", "midpoint", "gauss", "cellwise", "interpolated")
 SCHEDULES = ((1.0, 1.0, 0.5), (0.0, 0.1, 0.5))  # w_0, ε_0, factor

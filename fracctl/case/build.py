@@ -8,15 +8,15 @@ from mpi4py import MPI
 from fracctl.case.mesh import mesh_path
 from fracctl.case.mistakes import together, under_keys
 from fracctl.case.schema import Case
-from fracctl.domain.groups import Domain
-from fracctl.domain.reading import read_mesh
-from fracctl.domain.shapes import built_in
-from fracctl.domain.spacetime import SpaceTime
-from fracctl.errors import InputError
+from fracctl.mesh.groups import Domain
+from fracctl.mesh.reading import read_mesh
+from fracctl.mesh.shapes import built_in
 from fracctl.objectives.heat import Heat
 from fracctl.objectives.protocol import Objective
 from fracctl.objectives.tracking import Tracking
-from fracctl.optimize.problem import Problem
+from fracctl.problem.problem import Problem
+from fracctl.runtime.errors import InputError
+from fracctl.spaces.spacetime import SpaceTime
 
 # `Heat` finds these on the bounding box of any mesh.
 _SIDES = ("xmin", "xmax", "ymin", "ymax", "zmin", "zmax")

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from fracctl.case.section import plain_key
-from fracctl.errors import InputError
-from fracctl.limits import MAX_CASE_BYTES, MAX_CASE_LINE
-from fracctl.text import decode
+from fracctl.runtime.errors import InputError
+from fracctl.runtime.size_limits import MAX_CASE_BYTES, MAX_CASE_LINE
+from fracctl.runtime.text import decode
 
 type Document = dict[str, Any]
 

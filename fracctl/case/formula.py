@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from fracctl.arrays import Floats
 from fracctl.case.vocabulary import COMPARISONS, CONSTANTS, FUNCTIONS, OPERATORS, normalised
-from fracctl.errors import InputError
-from fracctl.limits import MAX_FORMULA_DEPTH, MAX_FORMULA_LENGTH
-from fracctl.text import suggestion
+from fracctl.runtime.arrays import Floats
+from fracctl.runtime.errors import InputError
+from fracctl.runtime.size_limits import MAX_FORMULA_DEPTH, MAX_FORMULA_LENGTH
+from fracctl.runtime.text import suggestion
 
 type _Term = Callable[[dict[str, Any]], Any]
 

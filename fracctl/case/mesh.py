@@ -8,9 +8,9 @@ from pydantic import ValidationInfo, field_validator
 
 from fracctl.case.section import Section
 from fracctl.case.values import choice, count, number, shown, to_count, to_number
-from fracctl.errors import InputError
-from fracctl.limits import MAX_CELLS, MAX_REFINE
-from fracctl.text import suggestion
+from fracctl.runtime.errors import InputError
+from fracctl.runtime.size_limits import MAX_CELLS, MAX_REFINE
+from fracctl.runtime.text import suggestion
 
 _DIMENSIONS = {"interval": 1, "rectangle": 2, "box": 3}
 _EXAMPLES = {"bounds": "[0, 1]", "cells": "32"}

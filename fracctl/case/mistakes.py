@@ -11,8 +11,8 @@ from fracctl.case.objective import Condition
 from fracctl.case.schema import Case
 from fracctl.case.section import plain_key
 from fracctl.case.values import shown
-from fracctl.errors import InputError
-from fracctl.text import suggestion
+from fracctl.runtime.errors import InputError
+from fracctl.runtime.text import suggestion
 
 # The keys of each table.
 KEYS: dict[str, list[str]] = {

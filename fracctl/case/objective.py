@@ -6,7 +6,7 @@ from pydantic import ValidationInfo, field_validator, model_validator
 
 from fracctl.case.section import Section
 from fracctl.case.values import AS_TEXT, Coefficient, Datum, Field, Selection, choice, datum, number
-from fracctl.errors import InputError
+from fracctl.runtime.errors import InputError
 
 # The keys that only a heat objective has, with their defaults.
 _HEAT = {

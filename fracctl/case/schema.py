@@ -10,7 +10,6 @@ from fracctl.case.objective import Objective
 from fracctl.case.section import Section
 from fracctl.case.solver import Solver
 from fracctl.case.values import Selection, choice, count, number
-from fracctl.errors import InputError
 from fracctl.fractional.options import (
     BOUNDARIES,
     FORMATS,
@@ -20,8 +19,9 @@ from fracctl.fractional.options import (
     check_format,
     resolve_boundary,
 )
-from fracctl.limits import MAX_STEPS
-from fracctl.optimize.settings import QUADRATURES, SIGNS
+from fracctl.problem.options import QUADRATURES, SIGNS
+from fracctl.runtime.errors import InputError
+from fracctl.runtime.size_limits import MAX_STEPS
 
 Positive = Annotated[float, number(above=0)]
 NonNegative = Annotated[float, number(at_least=0)]

@@ -4,7 +4,7 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, model_validator
 
-from fracctl.errors import InputError
+from fracctl.runtime.errors import InputError
 
 
 def plain_key(key: str) -> str:

@@ -7,8 +7,8 @@ from pydantic import ValidationInfo, field_validator
 
 from fracctl.case.section import Section
 from fracctl.case.values import AS_TEXT, Datum, choice, count, datum, number
-from fracctl.errors import InputError
-from fracctl.optimize.settings import METHODS, STOPPING_RULES, SUBPROBLEMS, WEIGHT_QUADRATURES, Settings
+from fracctl.runtime.errors import InputError
+from fracctl.solvers.settings import METHODS, STOPPING_RULES, SUBPROBLEMS, WEIGHT_QUADRATURES, Settings
 
 Number = Annotated[float, number()]
 

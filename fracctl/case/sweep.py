@@ -7,7 +7,7 @@ from pathlib import Path
 
 from fracctl.case.reading import read_case
 from fracctl.case.schema import Case
-from fracctl.errors import InputError
+from fracctl.runtime.errors import InputError
 
 MAX_VALUES = 1000
 

@@ -9,8 +9,8 @@ from unicodedata import normalize
 from pydantic import BeforeValidator, PlainSerializer, PlainValidator, TypeAdapter
 
 from fracctl.case.formula import Formula
-from fracctl.errors import InputError, check_number
-from fracctl.text import suggestion
+from fracctl.runtime.errors import InputError, check_number
+from fracctl.runtime.text import suggestion
 
 _DECIMAL = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _WITH_COMMA = re.compile(r"[-+]?[\d.]*\d,\d[\d,.]*([eE][-+]?\d+)?")

@@ -13,7 +13,7 @@ from fracctl.cli.ranks import is_root, run_together
 from fracctl.cli.report import report
 from fracctl.cli.solve import solve
 from fracctl.cli.sweep import sweep
-from fracctl.errors import InputError
+from fracctl.runtime.errors import InputError
 
 app = App(
     name="fracctl",

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from fracctl.cli.console import say, warn
 from fracctl.cli.ranks import is_root
-from fracctl.errors import InputError
+from fracctl.runtime.errors import InputError
 
 
 def init(*files: Path, mesh: Path | None = None) -> None:
@@ -33,10 +33,10 @@ def _write_case(path: Path, mesh: Path | None) -> None:
     notices: tuple[str, ...] = ()
     outline = SQUARE
     if mesh is not None:
-        from fracctl.case.survey import survey
+        from fracctl.case.mesh_outline import outline_of
 
         name = Path(os.path.relpath(mesh.parent.resolve() / mesh.name, path.parent.resolve())).as_posix()
-        outline, notices = survey(mesh, name)
+        outline, notices = outline_of(mesh, name)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with path.open("x", encoding="utf-8") as file:

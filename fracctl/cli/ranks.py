@@ -8,9 +8,9 @@ from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING
 
-from fracctl.abort import abort_unless_met
 from fracctl.cli.console import complain
-from fracctl.errors import ConvergenceError, FracctlError, InputError
+from fracctl.runtime.abort import abort_unless_met
+from fracctl.runtime.errors import ConvergenceError, FracctlError, InputError
 
 if TYPE_CHECKING:
     from mpi4py import MPI
@@ -28,7 +28,7 @@ def world() -> "MPI.Intracomm":
     try:
         from mpi4py import MPI
     except (ImportError, RuntimeError):
-        from fracctl.fenics import require_dolfinx
+        from fracctl.runtime.fenics import require_dolfinx
 
         require_dolfinx()
         raise

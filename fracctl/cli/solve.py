@@ -35,7 +35,7 @@ def solve(
     comm = world()
     from fracctl.case.reading import read_case
     from fracctl.cli.threads import shared_cores
-    from fracctl.parallel import on_root
+    from fracctl.runtime.parallel import on_root
 
     checked = on_root(comm, lambda: read_case(case, settings))
     with shared_cores(comm):

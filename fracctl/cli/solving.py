@@ -10,15 +10,15 @@ from fracctl.case.build import build, solver_options
 from fracctl.case.mistakes import under_keys
 from fracctl.case.schema import Case
 from fracctl.cli.console import warn
-from fracctl.cli.progress import Display
+from fracctl.cli.display import Display
 from fracctl.cli.ranks import CONVERGED, NOT_CONVERGED
-from fracctl.optimize.problem import Problem
-from fracctl.optimize.progress import Progress, State
-from fracctl.optimize.result import Result, SolveError
-from fracctl.optimize.solve import Callback, solve
-from fracctl.parallel import failing_together
+from fracctl.problem.problem import Problem
 from fracctl.results.checkpoint import Checkpoint
 from fracctl.results.save import prepare_folder, save
+from fracctl.runtime.parallel import failing_together
+from fracctl.solvers.driver import Callback, solve
+from fracctl.solvers.progress import Progress, State
+from fracctl.solvers.result import Result, SolveError
 
 
 def solve_case(

@@ -34,7 +34,7 @@ def sweep(
     comm = world()
     from fracctl.case.sweep import read_sweep
     from fracctl.cli.threads import shared_cores
-    from fracctl.parallel import on_root
+    from fracctl.runtime.parallel import on_root
 
     checked = on_root(comm, lambda: read_sweep(case, values, settings))
     with shared_cores(comm):

@@ -12,18 +12,18 @@ from fracctl.case.mistakes import under_keys
 from fracctl.case.schema import Case
 from fracctl.case.sweep import Sweep
 from fracctl.cli.console import warn
-from fracctl.cli.progress import Display
+from fracctl.cli.display import Display
 from fracctl.cli.ranks import CONVERGED, NOT_CONVERGED
 from fracctl.cli.solving import best_result
-from fracctl.errors import InputError
-from fracctl.optimize.problem import Problem
-from fracctl.optimize.progress import Progress
-from fracctl.optimize.result import Result
-from fracctl.optimize.solve import Callback
-from fracctl.parallel import global_any, on_root
+from fracctl.problem.problem import Problem
 from fracctl.results.save import prepare_folder, save
 from fracctl.results.signals import StopRequest
 from fracctl.results.sweep import SweepTable
+from fracctl.runtime.errors import InputError
+from fracctl.runtime.parallel import global_any, on_root
+from fracctl.solvers.driver import Callback
+from fracctl.solvers.progress import Progress
+from fracctl.solvers.result import Result
 
 
 def run_sweep(sweep: Sweep, folder: Path, comm: MPI.Intracomm, *, cold: bool, quiet: bool) -> int:

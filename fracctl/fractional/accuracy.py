@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import binom
 
-from fracctl.arrays import Floats
+from fracctl.runtime.arrays import Floats
 
 
 class Accuracy(NamedTuple):

@@ -4,11 +4,11 @@ import numpy as np
 from dolfinx.fem import FunctionSpace
 from petsc4py import PETSc
 
-from fracctl.arrays import Floats, Indices
 from fracctl.fractional.clusters.partition import Panel, Partition, octants
 from fracctl.fractional.compiler import allocating_kernel, kernel
 from fracctl.fractional.entries import Entries
-from fracctl.parallel import lasting
+from fracctl.runtime.arrays import Floats, Indices
+from fracctl.runtime.parallel import lasting
 
 
 def dense_bytes(V: FunctionSpace) -> float:

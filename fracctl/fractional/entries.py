@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from fracctl.arrays import Floats, Indices
 from fracctl.fractional.accuracy import Accuracy
 from fracctl.fractional.compiler import kernel
 from fracctl.fractional.far.expansion import Expansion
@@ -11,6 +10,7 @@ from fracctl.fractional.near.partners import Csr, csr_arrays
 from fracctl.fractional.potentials import Potentials
 from fracctl.fractional.tiles import compact_order
 from fracctl.fractional.triangulation import Triangulation
+from fracctl.runtime.arrays import Floats, Indices
 
 
 class Entries:

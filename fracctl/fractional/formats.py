@@ -6,8 +6,6 @@ import numpy as np
 from dolfinx.fem import FunctionSpace
 from petsc4py import PETSc
 
-from fracctl.domain.p1 import boundary_nodes
-from fracctl.errors import InputError
 from fracctl.fractional.accuracy import accuracy_for
 from fracctl.fractional.clusters.panels import panel_entries
 from fracctl.fractional.clusters.partition import Partition
@@ -16,7 +14,9 @@ from fracctl.fractional.entries import Entries
 from fracctl.fractional.hierarchical import HierarchicalOperator
 from fracctl.fractional.spectral.operator import Resolvents, SpectralOperator, spectral_columns
 from fracctl.fractional.triangulation import gather_triangulation
-from fracctl.parallel import global_any, global_sum, lasting, memory_shortage, require_memory
+from fracctl.runtime.errors import InputError
+from fracctl.runtime.parallel import global_any, global_sum, lasting, memory_shortage, require_memory
+from fracctl.spaces.p1 import boundary_nodes
 
 logger = logging.getLogger(__name__)
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from fracctl.arrays import Floats
 from fracctl.fractional.clusters.multipoles import MultipoleProduct
 from fracctl.fractional.clusters.panels import PanelProduct
 from fracctl.fractional.clusters.partition import Panel, Partition
 from fracctl.fractional.entries import Entries
 from fracctl.fractional.shell import SymmetricOperator
+from fracctl.runtime.arrays import Floats
 
 
 class HierarchicalOperator(SymmetricOperator):

@@ -16,7 +16,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-from fracctl.arrays import Floats
+from fracctl.runtime.arrays import Floats
 
 WIDTH = 16
 DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)

@@ -11,11 +11,11 @@ from dolfinx.fem import FunctionSpace, functionspace
 from dolfinx.mesh import create_unit_cube, create_unit_square
 from petsc4py import PETSc
 
-from fracctl.domain.p1 import check_p1
 from fracctl.fractional.compiler import CACHE_FOLDER
 from fracctl.fractional.formats import assemble_singular, assemble_spectral
 from fracctl.fractional.options import check_format, check_rtol, resolve_boundary
-from fracctl.parallel import lasting, on_root
+from fracctl.runtime.parallel import lasting, on_root
+from fracctl.spaces.p1 import check_p1
 
 logger = logging.getLogger(__name__)
 

@@ -1,6 +1,6 @@
 """The choices that define a fractional Laplacian, and which of them go together."""
 
-from fracctl.errors import InputError, check_choice, check_number
+from fracctl.runtime.errors import InputError, check_choice, check_number
 
 KINDS = ("integral", "regional", "spectral")
 BOUNDARIES = ("zero", "free")

@@ -12,7 +12,7 @@ from math import gamma, pi
 import numpy as np
 from scipy.special import poch
 
-from fracctl.arrays import Floats
+from fracctl.runtime.arrays import Floats
 
 _NEAR_ZERO = 0.25
 

@@ -5,8 +5,8 @@ from abc import ABC, abstractmethod
 from dolfinx.fem import FunctionSpace
 from petsc4py import PETSc
 
-from fracctl.arrays import Floats
-from fracctl.parallel import lasting
+from fracctl.runtime.arrays import Floats
+from fracctl.runtime.parallel import lasting
 
 
 class SymmetricOperator(ABC):

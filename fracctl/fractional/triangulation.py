@@ -10,10 +10,11 @@ import numpy as np
 import scipy.sparse
 from dolfinx.fem import FunctionSpace
 
-from fracctl.arrays import Floats, Indices, Mask
-from fracctl.domain import p1
 from fracctl.fractional.tiles import compact_order
-from fracctl.parallel import lasting
+from fracctl.mesh.geometry import flat_frame
+from fracctl.runtime.arrays import Floats, Indices, Mask
+from fracctl.runtime.parallel import lasting
+from fracctl.spaces import p1
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +113,7 @@ def gather_triangulation(V: FunctionSpace) -> Triangulation:
     """Collect the mesh of a P1 space on all its ranks."""
     comm, index_map, dim = lasting(V.mesh.comm), V.dofmap.index_map, V.mesh.topology.dim
     local_cells = p1.owned_cells(V)
-    parts = comm.allgather(p1.node_points(V)[: index_map.size_local] @ p1.flat_frame(V.mesh))
+    parts = comm.allgather(p1.node_points(V)[: index_map.size_local] @ flat_frame(V.mesh))
     cells = np.concatenate(comm.allgather(index_map.local_to_global(local_cells.ravel()))).reshape(
         -1, dim + 1
     )

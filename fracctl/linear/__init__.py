@@ -1,5 +1,5 @@
 """Sparse positive definite solves."""
 
-from fracctl.fenics import require_dolfinx
+from fracctl.runtime.fenics import require_dolfinx
 
 require_dolfinx()

@@ -12,8 +12,8 @@ import scipy.linalg
 import scipy.sparse
 from petsc4py import PETSc
 
-from fracctl.arrays import Floats, Indices
-from fracctl.parallel import failing_together, lasting
+from fracctl.runtime.arrays import Floats, Indices
+from fracctl.runtime.parallel import failing_together, lasting
 
 
 def use_serial_cholesky(pc: PETSc.PC, ordering: str | None = None) -> None:

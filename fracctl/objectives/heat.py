@@ -6,17 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fracctl.arrays import Floats
-from fracctl.domain import p1
-from fracctl.domain.data import Data, corner_values, nodal_values, require_everywhere
-from fracctl.domain.selection import Selection, cell_mask
-from fracctl.domain.spacetime import SpaceTime
-from fracctl.errors import InputError, check_number
-from fracctl.objectives.heat_boundary import Boundary, Conditions
-from fracctl.objectives.heat_forms import mass_matrix, mass_on_cells, stiffness_matrix
-from fracctl.objectives.heat_steps import Conduction
+from fracctl.equations.heat.boundary import Boundary, Conditions
+from fracctl.equations.heat.linear import Conduction
+from fracctl.equations.heat.matrices import mass_matrix, mass_on_cells, stiffness_matrix
 from fracctl.objectives.protocol import LastResult, check_space
-from fracctl.parallel import global_any, global_sum
+from fracctl.runtime.arrays import Floats
+from fracctl.runtime.errors import InputError, check_number
+from fracctl.runtime.parallel import global_any, global_sum
+from fracctl.spaces import p1
+from fracctl.spaces.data import Data, corner_values, nodal_values, require_everywhere
+from fracctl.spaces.selection import Selection, cell_mask
+from fracctl.spaces.spacetime import SpaceTime
 
 logger = logging.getLogger(__name__)
 

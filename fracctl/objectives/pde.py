@@ -7,15 +7,15 @@ import dolfinx
 import numpy as np
 from dolfinx.fem import Form, FunctionSpace
 
-from fracctl.arrays import Floats
-from fracctl.domain.data import Data, nodal_values
-from fracctl.domain.spacetime import SpaceTime
-from fracctl.errors import ConvergenceError, InputError, check_number
-from fracctl.objectives.pde_forms import FormMaker, StepForms, Unknowns, call_by_name
-from fracctl.objectives.pde_inputs import Dirichlet, dirichlet_values, initial_state, owned_size
-from fracctl.objectives.pde_steps import Assembler, StepSolver, assign
+from fracctl.equations.ufl.forms import FormMaker, StepForms, Unknowns, call_by_name
+from fracctl.equations.ufl.inputs import Dirichlet, dirichlet_values, initial_state, owned_size
+from fracctl.equations.ufl.newton import Assembler, StepSolver, assign
 from fracctl.objectives.protocol import LastResult, check_space
-from fracctl.parallel import global_sum, require_memory
+from fracctl.runtime.arrays import Floats
+from fracctl.runtime.errors import ConvergenceError, InputError, check_number
+from fracctl.runtime.parallel import global_sum, require_memory
+from fracctl.spaces.data import Data, nodal_values
+from fracctl.spaces.spacetime import SpaceTime
 
 _RESERVED = ("t", "y", "y_t", "u", "v")
 

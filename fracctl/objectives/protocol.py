@@ -5,10 +5,10 @@ from typing import Protocol, runtime_checkable
 
 import numpy as np
 
-from fracctl.arrays import Floats
-from fracctl.domain.spacetime import SpaceTime
-from fracctl.errors import InputError
-from fracctl.parallel import failing_together, global_any
+from fracctl.runtime.arrays import Floats
+from fracctl.runtime.errors import InputError
+from fracctl.runtime.parallel import failing_together, global_any
+from fracctl.spaces.spacetime import SpaceTime
 
 
 @runtime_checkable

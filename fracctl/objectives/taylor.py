@@ -4,12 +4,12 @@ import logging
 
 import numpy as np
 
-from fracctl.arrays import Floats
-from fracctl.domain.data import Data, nodal_values
-from fracctl.domain.spacetime import SpaceTime
-from fracctl.errors import InputError
 from fracctl.objectives.protocol import Objective, check_control, check_objective
-from fracctl.parallel import global_max
+from fracctl.runtime.arrays import Floats
+from fracctl.runtime.errors import InputError
+from fracctl.runtime.parallel import global_max
+from fracctl.spaces.data import Data, nodal_values
+from fracctl.spaces.spacetime import SpaceTime
 
 logger = logging.getLogger(__name__)
 

@@ -1,10 +1,10 @@
 """Tracking a target with the control itself."""
 
-from fracctl.arrays import Floats
-from fracctl.domain.data import Data, nodal_values
-from fracctl.domain.spacetime import SpaceTime
-from fracctl.errors import check_number
 from fracctl.objectives.protocol import check_control, check_space
+from fracctl.runtime.arrays import Floats
+from fracctl.runtime.errors import check_number
+from fracctl.spaces.data import Data, nodal_values
+from fracctl.spaces.spacetime import SpaceTime
 
 
 class Tracking:

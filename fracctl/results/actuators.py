@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from fracctl.arrays import Floats, Indices
-from fracctl.domain.numbering import numbering
-from fracctl.domain.spacetime import SpaceTime
-from fracctl.optimize.pieces import find_pieces
-from fracctl.results.text import spreadsheet_text
+from fracctl.results.escaping import spreadsheet_text
+from fracctl.runtime.arrays import Floats, Indices
+from fracctl.spaces.components import connected_components
+from fracctl.spaces.numbering import numbering
+from fracctl.spaces.spacetime import SpaceTime
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ def cell_regions(U: SpaceTime) -> Indices:
 def find_actuators(U: SpaceTime, u: Floats, w: Floats, regions: Indices) -> Actuators:
     """Collective; rank 0 gets the list, and the others an empty one. `regions` are the `cell_regions`."""
     order = numbering(U)
-    labels, w = order.gather(find_pieces(U, w > 0).labels), order.gather(w)
+    labels, w = order.gather(connected_components(U, w > 0).labels), order.gather(w)
     count, nodes = labels.max(initial=-1) + 1, np.flatnonzero(labels >= 0)
     pieces, weights = labels[nodes], order.gather(U.node_weights)[nodes]
 

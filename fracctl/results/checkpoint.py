@@ -8,16 +8,16 @@ from dataclasses import asdict
 from time import monotonic
 from typing import Any, Self
 
-from fracctl.domain.numbering import numbering
-from fracctl.errors import FracctlError, InputError
-from fracctl.optimize.problem import Problem
-from fracctl.optimize.progress import Progress, State
-from fracctl.parallel import global_any, on_root
+from fracctl.problem.problem import Problem
 from fracctl.results import hdf5, stream
 from fracctl.results.fingerprint import OBJECTIVE_CHANGED, Fingerprint, reproduces
 from fracctl.results.folder import CHECKPOINT, PathLike, replacing, writing_to
 from fracctl.results.save import prepare_folder
 from fracctl.results.signals import StopRequest
+from fracctl.runtime.errors import FracctlError, InputError
+from fracctl.runtime.parallel import global_any, on_root
+from fracctl.solvers.progress import Progress, State
+from fracctl.spaces.numbering import numbering
 
 logger = logging.getLogger(__name__)
 

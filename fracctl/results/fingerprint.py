@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fracctl.domain.numbering import numbering
-from fracctl.errors import ConvergenceError
-from fracctl.optimize.evaluations import CountedObjective, NotFiniteError
-from fracctl.optimize.problem import Problem
-from fracctl.optimize.progress import State
+from fracctl.problem.evaluations import CountedObjective, NotFiniteError
+from fracctl.problem.problem import Problem
 from fracctl.results.summary import plain, problem_sections
+from fracctl.runtime.errors import ConvergenceError
+from fracctl.solvers.progress import State
+from fracctl.spaces.numbering import numbering
 
 # Other ranks give other round-off, and iterative state solves stop elsewhere.
 _SAME = 1e-7

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from fracctl.errors import FracctlError, InputError
+from fracctl.runtime.errors import FracctlError, InputError
 
 FORMAT = 1
 

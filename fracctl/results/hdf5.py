@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from fracctl.errors import InputError
-from fracctl.h5 import h5py
 from fracctl.results.folder import FORMAT, MARK, check_format
+from fracctl.runtime.errors import InputError
+from fracctl.runtime.h5 import h5py
 
 
 class _Sink(io.FileIO):

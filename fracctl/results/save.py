@@ -11,12 +11,6 @@ from mpi4py import MPI
 
 import numpy as np
 
-from fracctl.arrays import Floats
-from fracctl.domain.numbering import numbering
-from fracctl.domain.selection import node_mask
-from fracctl.errors import InputError
-from fracctl.optimize.result import Result
-from fracctl.parallel import failing_together, global_any, on_root
 from fracctl.results import hdf5, stream, xdmf
 from fracctl.results.actuators import cell_regions, find_actuators
 from fracctl.results.folder import (
@@ -36,6 +30,12 @@ from fracctl.results.folder import (
 )
 from fracctl.results.saved import streamed
 from fracctl.results.summary import encode, summarise
+from fracctl.runtime.arrays import Floats
+from fracctl.runtime.errors import InputError
+from fracctl.runtime.parallel import failing_together, global_any, on_root
+from fracctl.solvers.result import Result
+from fracctl.spaces.numbering import numbering
+from fracctl.spaces.selection import node_mask
 
 logger = logging.getLogger(__name__)
 

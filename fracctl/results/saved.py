@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fracctl.arrays import Floats, Indices
-from fracctl.errors import InputError
-from fracctl.h5 import h5py
 from fracctl.results import hdf5
 from fracctl.results.folder import CHECKPOINT, SOLUTION, SUMMARY, PathLike, as_path, check_format, current
+from fracctl.runtime.arrays import Floats, Indices
+from fracctl.runtime.errors import InputError
+from fracctl.runtime.h5 import h5py
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fracctl.domain.numbering import Numbering
-from fracctl.h5 import h5py
-from fracctl.parallel import failing_together, on_root
 from fracctl.results import hdf5
+from fracctl.runtime.h5 import h5py
+from fracctl.runtime.parallel import failing_together, on_root
+from fracctl.spaces.numbering import Numbering
 
 
 def write(path: Path, order: Numbering, whole: Mapping[str, Any], fields: Mapping[str, NDArray]) -> None:

@@ -12,10 +12,10 @@ import numpy as np
 from petsc4py import PETSc
 
 import fracctl
-from fracctl.optimize.problem import Problem
-from fracctl.optimize.result import Result
+from fracctl.problem.problem import Problem
+from fracctl.results.escaping import writable
 from fracctl.results.folder import FORMAT, MARK
-from fracctl.results.text import writable
+from fracctl.solvers.result import Result
 
 
 def summarise(

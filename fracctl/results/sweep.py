@@ -5,9 +5,9 @@ import io
 from pathlib import Path
 from typing import Any
 
-from fracctl.errors import InputError
+from fracctl.results.escaping import spreadsheet_text, writable
 from fracctl.results.folder import claim, is_ours, write_file
-from fracctl.results.text import spreadsheet_text, writable
+from fracctl.runtime.errors import InputError
 
 TABLE = "sweep.csv"
 PLOT = "sweep.png"

@@ -3,9 +3,9 @@
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
-from fracctl.h5 import h5py
+from fracctl.results.escaping import writable
 from fracctl.results.folder import FORMAT, MARK, SOLUTION
-from fracctl.results.text import writable
+from fracctl.runtime.h5 import h5py
 
 _TOPOLOGIES = {2: "Polyline", 3: "Triangle", 4: "Tetrahedron"}
 

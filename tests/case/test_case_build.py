@@ -7,7 +7,7 @@ import fracctl as fc
 from fracctl.case.build import build, solver_options
 from fracctl.case.reading import read_case
 from tests.case.samples import HEAT, write_case
-from tests.domain.mesh_files import write_bar, written
+from tests.mesh.mesh_files import write_bar, written
 
 pytestmark = pytest.mark.collective
 

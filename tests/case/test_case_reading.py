@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import fracctl as fc
 from fracctl.case.mistakes import KEYS
 from fracctl.case.reading import check_case, read_case
-from fracctl.optimize.settings import Settings
+from fracctl.solvers.settings import Settings
 from tests.case.samples import HEAT, TRACKING, write_case
 
 

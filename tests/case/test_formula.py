@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fracctl.case.formula import Formula
-from fracctl.errors import InputError
+from fracctl.runtime.errors import InputError
 
 T, X, Y, Z = 0.5, 2.0, -3.0, 0.25
 

@@ -13,11 +13,11 @@ from threadpoolctl import threadpool_info
 import fracctl as fc
 from fracctl.case.reading import read_case
 from fracctl.cli import main
-from fracctl.cli.progress import Display
+from fracctl.cli.display import Display
 from fracctl.cli.threads import shared_cores
 from tests.case.samples import HEAT, TRACKING, write_case
-from tests.domain.mesh_files import write_bar, written
-from tests.domain.test_gmsh_files import PUBLIC
+from tests.mesh.mesh_files import write_bar, written
+from tests.mesh.test_gmsh_files import PUBLIC
 
 
 @pytest.fixture

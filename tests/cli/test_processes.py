@@ -79,7 +79,7 @@ def test_a_killed_run_goes_on_with_other_ranks_to_the_same_answer(tmp_path):
     write_case(tmp_path, HEAT)
     words = ("solve", "case.toml", "--set", "mesh.cells=128", "time.steps=64")
     kill = (
-        "import os; from fracctl.cli.progress import Display; "
+        "import os; from fracctl.cli.display import Display; "
         "Display.iteration = lambda self, p: p.iteration == 3 and os.kill(os.getpid(), 9)"
     )
     assert fracctl(*words, before=kill, folder=tmp_path).returncode == -signal.SIGKILL

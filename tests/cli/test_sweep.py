@@ -7,7 +7,7 @@ import pytest
 import fracctl as fc
 from fracctl.case.sweep import read_sweep
 from fracctl.cli import main
-from fracctl.cli.progress import Display
+from fracctl.cli.display import Display
 from fracctl.fractional import laplacian
 from tests.case.samples import HEAT, TRACKING, write_case
 

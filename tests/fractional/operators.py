@@ -9,7 +9,7 @@ import ufl
 from dolfinx import fem, mesh
 
 import fracctl as fc
-from fracctl.domain.p1 import node_points
+from fracctl.spaces.p1 import node_points
 
 CELLS = {1: "interval", 2: "triangle", 3: "tetrahedron"}
 KINDS = [("integral", "zero"), ("integral", "free"), ("regional", "free"), ("regional", "zero")]

@@ -6,7 +6,7 @@ import pytest
 from dolfinx import fem, mesh
 
 import fracctl as fc
-import fracctl.parallel
+import fracctl.runtime.parallel
 from tests.fractional.operators import energy_error, entries, graded_corner, grid, jumbled, matrix, p1, space
 
 pytestmark = pytest.mark.collective
@@ -69,7 +69,7 @@ def test_auto_takes_what_is_faster_and_what_fits(comm, monkeypatch):
 
     assert (taken(1400), taken(4000)) == ("dense", "hierarchical")
     assert (taken(50, kind="spectral"), taken(4000, kind="spectral")) == ("dense", "matrix-free")
-    monkeypatch.setattr(fracctl.parallel, "free_memory", lambda: 10**7)
+    monkeypatch.setattr(fracctl.runtime.parallel, "free_memory", lambda: 10**7)
     assert taken(1400) == "hierarchical"
 
 
@@ -126,6 +126,6 @@ def test_unusable_meshes_are_refused(comm):
 
 @pytest.mark.parametrize("kind", ["integral", "spectral"])
 def test_a_matrix_that_cannot_fit_is_refused(comm, kind, monkeypatch):
-    monkeypatch.setattr(fracctl.parallel, "free_memory", lambda: 2**30)
+    monkeypatch.setattr(fracctl.runtime.parallel, "free_memory", lambda: 2**30)
     with pytest.raises(fc.InputError, match=r"not enough memory for a dense matrix.* needs 3\.0 GiB"):
         fc.fractional_laplacian(p1(mesh.create_unit_interval(comm, 20_000)), 0.5, kind=kind)

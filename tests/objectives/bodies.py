@@ -4,7 +4,7 @@ import dolfinx
 import numpy as np
 
 import fracctl as fc
-from fracctl.domain.groups import Domain, Group
+from fracctl.mesh.groups import Domain, Group
 
 
 def unit_box(comm, dim, cells):

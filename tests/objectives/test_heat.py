@@ -7,9 +7,9 @@ import ufl
 from petsc4py import PETSc
 
 import fracctl as fc
-from fracctl.domain.data import nodal_values
-from fracctl.linear import solvers
-from fracctl.parallel import global_max
+from fracctl.linear import policy
+from fracctl.runtime.parallel import global_max
+from fracctl.spaces.data import nodal_values
 from tests.objectives.bodies import halved, unit_box, wave
 from tests.support import by_position
 
@@ -158,7 +158,7 @@ def test_multigrid_takes_over_and_agrees(comm, monkeypatch):
     U = halved(comm, 3, 8)
     direct = everything(U, boundary=None)
     expected = direct.gradient(wave(U))
-    monkeypatch.setattr(solvers, "_MOST_NODES_3D", 100)
+    monkeypatch.setattr(policy, "_MOST_NODES_3D", 100)
     f = everything(U, boundary=None)
     assert U.norm(f.gradient(wave(U)) - expected) < 1e-10 * U.norm(expected)
     assert (direct._conduction.solver.getType(), f._conduction.solver.getPC().getType()) == (

@@ -6,7 +6,7 @@ from dolfinx import fem, mesh
 from ufl import div, dot, ds, dx, grad, inner
 
 import fracctl as fc
-from fracctl.parallel import global_max, global_sum
+from fracctl.runtime.parallel import global_max, global_sum
 from tests.objectives.bodies import unit_box, wave
 
 pytestmark = pytest.mark.collective

@@ -8,8 +8,8 @@ from contextlib import contextmanager
 import numpy as np
 
 import fracctl as fc
-from fracctl.domain.groups import Domain, Group
-from fracctl.domain.shapes import built_in
+from fracctl.mesh.groups import Domain, Group
+from fracctl.mesh.shapes import built_in
 
 
 def space(comm, cells, steps=4):

@@ -10,10 +10,10 @@ import numpy as np
 import pytest
 
 import fracctl as fc
-from fracctl.domain.shapes import built_in
-from fracctl.optimize.settings import METHODS
+from fracctl.mesh.shapes import built_in
 from fracctl.results import checkpoint as checkpoint_module
 from fracctl.results import signals, stream
+from fracctl.solvers.settings import METHODS
 from tests.results.examples import bumps, contents, no_file_larger_than, rod, space, tracking
 from tests.support import ROOT, by_position, python_command
 

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import fracctl as fc
-from fracctl.h5 import h5py
+from fracctl.runtime.h5 import h5py
 from tests.results.examples import rod
 
 STORED = Path(__file__).with_name("format-1")

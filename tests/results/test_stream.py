@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from fracctl.domain.numbering import numbering
 from fracctl.results import stream
+from fracctl.spaces.numbering import numbering
 from tests.results.examples import space
 
 pytestmark = pytest.mark.collective

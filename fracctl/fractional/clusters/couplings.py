@@ -9,8 +9,8 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy.special import factorial
 
-from fracctl.arrays import Floats, Indices
 from fracctl.fractional.far.indices import multi_indices
+from fracctl.runtime.arrays import Floats, Indices
 
 
 class Couplings:

@@ -5,7 +5,7 @@ from mpi4py import MPI
 import numpy as np
 from petsc4py import PETSc
 
-from fracctl.arrays import Floats, Indices
+from fracctl.runtime.arrays import Floats, Indices
 
 
 class Exchange:

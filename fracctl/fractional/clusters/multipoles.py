@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fracctl.arrays import Floats, Indices
 from fracctl.fractional.clusters.exchange import Exchange
 from fracctl.fractional.clusters.partition import Partition, octants
 from fracctl.fractional.compiler import kernel
 from fracctl.fractional.lanes import WIDTH, lane_sum, load, splat
+from fracctl.runtime.arrays import Floats, Indices
 
 
 class _Step(NamedTuple):

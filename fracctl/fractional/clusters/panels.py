@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from fracctl.arrays import Floats, Indices
 from fracctl.fractional.clusters.exchange import Exchange
 from fracctl.fractional.clusters.partition import Panel, Partition
 from fracctl.fractional.compiler import kernel
 from fracctl.fractional.entries import Entries
 from fracctl.fractional.lanes import WIDTH, lane_sum, load, splat, zero_lanes
+from fracctl.runtime.arrays import Floats, Indices
 
 
 def _padded(count: int) -> int:

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fracctl.arrays import Floats, Indices
 from fracctl.fractional.accuracy import Accuracy
 from fracctl.fractional.clusters.couplings import Couplings
 from fracctl.fractional.clusters.tree import Level, build_tree
 from fracctl.fractional.far.moments import moments, stars_of
 from fracctl.fractional.potentials import Potentials
 from fracctl.fractional.triangulation import Triangulation
+from fracctl.runtime.arrays import Floats, Indices
 
 # A support may reach so far beyond its box, as a share of the side. Most of it is within half of that.
 _MARGIN = 0.2

@@ -8,8 +8,8 @@ from itertools import product
 
 import numpy as np
 
-from fracctl.arrays import Floats, Indices
 from fracctl.fractional.triangulation import Triangulation
+from fracctl.runtime.arrays import Floats, Indices
 
 # Root sizes that are tried, as multiples of the least one. The best makes the boxes just fit most supports.
 _ROOT_SIZES = 1.0007 * 2 ** (np.arange(6) / 6)

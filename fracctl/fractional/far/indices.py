@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import factorial
 
-from fracctl.arrays import Floats, Indices
+from fracctl.runtime.arrays import Floats, Indices
 
 
 class MultiIndices(NamedTuple):

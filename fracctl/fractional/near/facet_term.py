@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from fracctl.arrays import Floats, Indices
 from fracctl.fractional.compiler import inline, kernel
 from fracctl.fractional.lanes import maximum, splat, store, zero_lanes
 from fracctl.fractional.near import points
@@ -17,6 +16,7 @@ from fracctl.fractional.near.rules import MOST_POINTS, Rules, rule_choices, rule
 from fracctl.fractional.near.simplices import Simplices
 from fracctl.fractional.potentials import Potentials
 from fracctl.fractional.power import power
+from fracctl.runtime.arrays import Floats, Indices
 
 # Up to this level of a pair of triangles, its tail is summed in single precision, at twice the speed.
 _SINGLE_LEVEL = 30

@@ -8,8 +8,8 @@ import scipy.sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from fracctl.arrays import Floats, Indices
 from fracctl.fractional.triangulation import Triangulation, incidence
+from fracctl.runtime.arrays import Floats, Indices
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,6 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse
 
-from fracctl.arrays import Floats, Indices, Mask
-from fracctl.errors import InputError
 from fracctl.fractional.accuracy import Accuracy
 from fracctl.fractional.far.supports import near_pattern
 from fracctl.fractional.near.boundary_term import BoundaryTerm
@@ -16,7 +14,9 @@ from fracctl.fractional.near.facets import Facets, find_facets, node_sites
 from fracctl.fractional.near.simplices import as_simplices
 from fracctl.fractional.potentials import Potentials
 from fracctl.fractional.triangulation import Triangulation
-from fracctl.parallel import global_any
+from fracctl.runtime.arrays import Floats, Indices, Mask
+from fracctl.runtime.errors import InputError
+from fracctl.runtime.parallel import global_any
 
 _PAIR_BATCH = 2**14
 

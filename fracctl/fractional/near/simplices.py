@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fracctl.arrays import Floats, Indices, Mask
 from fracctl.fractional.triangulation import Triangulation
+from fracctl.runtime.arrays import Floats, Indices, Mask
 
 # Simplices that meet without sharing corners are bisected so often in vain. The sides of stretched triangles
 # are given more bisections; for flat tetrahedra the pieces would be too many.

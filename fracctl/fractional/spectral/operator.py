@@ -8,11 +8,11 @@ import numpy as np
 import scipy.sparse
 from petsc4py import PETSc
 
-from fracctl.arrays import Floats, Mask
 from fracctl.fractional.shell import SymmetricOperator
 from fracctl.fractional.spectral.rational import resolvent_coefficients
 from fracctl.fractional.triangulation import Triangulation
-from fracctl.linear.solvers import check_converged, positive_definite_solver
+from fracctl.linear.policy import check_converged, positive_definite_solver
+from fracctl.runtime.arrays import Floats, Mask
 
 _OPTIONS_PREFIX = "fracctl_spectral_"
 _COLUMN_BATCH = 64

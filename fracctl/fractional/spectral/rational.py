@@ -7,8 +7,8 @@ derivative, at Zolotarev's points needs nearly the fewest terms of any approxima
 import numpy as np
 from scipy.special import ellipj, ellipkm1, expit
 
-from fracctl.arrays import Floats
-from fracctl.errors import ConvergenceError
+from fracctl.runtime.arrays import Floats
+from fracctl.runtime.errors import ConvergenceError
 
 _MOST_TERMS = 80
 

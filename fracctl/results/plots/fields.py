@@ -10,12 +10,12 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 
-from fracctl.arrays import Floats, Indices
-from fracctl.errors import check_choice, check_number
 from fracctl.results.plots import style
 from fracctl.results.plots.geometry import Line
 from fracctl.results.plots.views import View, colour_bar, cut_views, panel_figure, plane_view
 from fracctl.results.saved import SavedResult
+from fracctl.runtime.arrays import Floats, Indices
+from fracctl.runtime.errors import check_choice, check_number
 
 MISFIT = "state - target"
 

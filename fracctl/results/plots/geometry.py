@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 from scipy.sparse import csr_array
 
-from fracctl.arrays import Floats, Indices
+from fracctl.runtime.arrays import Floats, Indices
 
 # The edges that a level crosses in a simplex whose corners rise, by corners and by how many lie below it.
 _CROSSED = {

@@ -7,13 +7,13 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from fracctl.arrays import Floats
 from fracctl.results.plots import style
 from fracctl.results.plots.geometry import Facets, Line, flat_axes
 from fracctl.results.plots.raster import Window
 from fracctl.results.plots.solid import CAMERA, Skin, draw_solid
 from fracctl.results.plots.views import PLANES, Panel, colour_bar, panel_figure, plane_view, side_by_side
 from fracctl.results.saved import SavedResult
+from fracctl.runtime.arrays import Floats
 
 # So many actuators are numbered, the strongest first.
 _NUMBERED = 20

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fracctl.arrays import Floats, Indices
+from fracctl.runtime.arrays import Floats, Indices
 
 _TRIANGLES_AT_ONCE = 20_000
 # A slender part is stretched to this ratio of its sides.

@@ -4,12 +4,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 
-from fracctl.arrays import Floats, Indices
 from fracctl.results.plots.geometry import Facets, level_set, unit_normals
 from fracctl.results.plots.raster import Window
 from fracctl.results.plots.style import INK, MATERIAL, MUTED, actuator_colours
 from fracctl.results.plots.views import draw_segments
 from fracctl.results.saved import SavedResult
+from fracctl.runtime.arrays import Floats, Indices
 
 # Faces that meet at more than about 35 degrees have an edge between them.
 _SMOOTH = 0.82

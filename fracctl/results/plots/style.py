@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-from fracctl.arrays import Floats
 from fracctl.results.folder import MARK
+from fracctl.runtime.arrays import Floats
 
 INK = "#26313d"
 MUTED = "#66727f"

@@ -10,12 +10,12 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 from scipy.sparse import csr_array
 
-from fracctl.arrays import Floats, Indices
-from fracctl.errors import InputError
 from fracctl.results.plots.geometry import Facets, flat_axes, level_set
 from fracctl.results.plots.raster import Window
 from fracctl.results.plots.style import INK, MUTED, dress, new_figure, round_ticks
 from fracctl.results.saved import SavedResult
+from fracctl.runtime.arrays import Floats, Indices
+from fracctl.runtime.errors import InputError
 
 # The coordinates that are seen, and the one looked along: from above, from the front, from the side.
 PLANES = (([0, 1], 2), ([0, 2], 1), ([1, 2], 0))

@@ -12,7 +12,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from PIL import Image
 
-from fracctl.arrays import Floats
 from fracctl.results.plots import style
 from fracctl.results.plots.fields import (
     MISFIT,
@@ -27,6 +26,7 @@ from fracctl.results.plots.fields import (
 from fracctl.results.plots.geometry import Line
 from fracctl.results.plots.views import View
 from fracctl.results.saved import SavedResult
+from fracctl.runtime.arrays import Floats
 
 MOST_FRAMES = 65
 # Times are left out until the frames fit in this many bytes.

@@ -6,14 +6,14 @@ from string import Template
 
 import numpy as np
 
-from fracctl.errors import InputError
+from fracctl.results.escaping import html_text
 from fracctl.results.folder import FORMAT, LAYOUT, MARK, REPORT, SUMMARY, PathLike, as_path, write_file
 from fracctl.results.plots import style
 from fracctl.results.plots.layout import headline
 from fracctl.results.report import tables
 from fracctl.results.report.film import data_url, film, picture
 from fracctl.results.saved import SavedResult, streamed
-from fracctl.results.text import html_text
+from fracctl.runtime.errors import InputError
 
 _CAPTIONS = (
     "The bar marks where an actuator is needed. At every time, |u| ≤ w.",

@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from fracctl.results.text import html_text
+from fracctl.results.escaping import html_text
 
 MOST_ROWS = 50
 _LONGEST_TEXT = 2000

@@ -1,0 +1,60 @@
+"""Showing a run: a live line on a terminal, and a plain line now and then in a log or under mpirun."""
+
+import sys
+import time
+from types import TracebackType
+from typing import TYPE_CHECKING, Self
+
+from fracctl.cli.console import say
+
+if TYPE_CHECKING:
+    from rich.progress import Progress as Spinner
+
+    from fracctl.solvers.progress import Progress
+
+
+class Display:
+    """A context in which stages and iterations are shown, unless it is `silent`."""
+
+    def __init__(self, *, silent: bool) -> None:
+        self._silent = silent
+        self._spinner: Spinner | None = None
+        self._began = self._next_line = time.monotonic()
+
+    def __enter__(self) -> Self:
+        if not self._silent and sys.stdout.isatty():
+            from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+            columns = SpinnerColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
+            self._spinner = Progress(*columns, transient=True)
+            self._spinner.add_task("", total=None)
+            self._spinner.start()
+        return self
+
+    def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
+        if self._spinner is not None:
+            self._spinner.stop()
+
+    def note(self, text: str) -> None:
+        """Show a line that stays."""
+        if not self._silent:
+            say(text)
+
+    def stage(self, text: str) -> None:
+        """Show what is going on now."""
+        if self._spinner is None:
+            self.note(text)
+        else:
+            self._spinner.update(self._spinner.task_ids[0], description=text)
+
+    def iteration(self, progress: "Progress") -> None:
+        """Show an iteration, if a line is due."""
+        now = time.monotonic()
+        if self._spinner is None and now < self._next_line:
+            return
+        self._next_line = now + min(1 + (now - self._began) / 20, 30)
+        residual = "" if progress.stationarity is None else f"  residual {progress.stationarity:.1e}"
+        self.stage(
+            f"iteration {progress.iteration:4}  objective {progress.objective:<12.7g}  "
+            f"coverage {1 - progress.zero_fraction:6.1%}{residual}"
+        )

@@ -1,0 +1,1 @@
+"""State equations: each maps a control to a state, and solves its adjoint for any source."""

@@ -1,0 +1,1 @@
+"""Any equation that is written in UFL."""

@@ -1,0 +1,53 @@
+"""Choosing the solver for a sparse matrix, and making sure that a solve succeeded."""
+
+from petsc4py import PETSc
+
+from fracctl.linear.cholesky import SplitCholesky, separators, use_serial_cholesky
+from fracctl.runtime.errors import ConvergenceError
+
+# Multigrid takes over where the factor grows too large: in 3D its cost grows with the square of the nodes.
+_MOST_NODES_3D = 100_000
+_MOST_NODES_A_RANK = 1_000_000
+_MOST_SEPARATORS = 4_000
+
+
+def positive_definite_solver(
+    matrix: PETSc.Mat, typical: PETSc.Mat, *, dim: int, options_prefix: str
+) -> PETSc.KSP:
+    """A solver for many right-hand sides. `matrix` is `typical`, or may change while staying close to it."""
+    solver = PETSc.KSP().create(matrix.comm)
+    solver.setOptionsPrefix(options_prefix)
+    solver.setOperators(matrix, typical)
+    direct = _factor_is_small(typical, dim)
+    pc = solver.getPC()
+    if not direct:
+        pc.setType("gamg")
+    elif matrix.comm.size == 1:
+        use_serial_cholesky(pc)
+    else:
+        pc.setType("python")
+        pc.setPythonContext(SplitCholesky())
+    chosen = pc.getType()
+    pc.setFromOptions()
+    exact = direct and matrix is typical and pc.getType() == chosen
+    solver.setType("preonly" if exact else "cg")
+    solver.setTolerances(rtol=1e-12, atol=0.0)
+    solver.setFromOptions()
+    return solver
+
+
+def _factor_is_small(matrix: PETSc.Mat, dim: int) -> bool:
+    most = _MOST_NODES_3D if dim == 3 else _MOST_NODES_A_RANK * matrix.comm.size
+    return matrix.getSize()[0] <= most and len(separators(matrix)) <= _MOST_SEPARATORS
+
+
+def check_converged(solver: PETSc.KSP | PETSc.SNES, what: str, time: float | None = None) -> None:
+    """Raise unless the solver's last solve succeeded. PETSc gives all ranks the same reason."""
+    reason = solver.getConvergedReason()
+    if reason <= 0:
+        names = {code: name for name, code in vars(solver.ConvergedReason).items() if name.isupper()}
+        when = "" if time is None else f" at t = {time:g}"
+        raise ConvergenceError(
+            f"{what} could not be solved{when}: PETSc's {type(solver).__name__} with the options "
+            f"prefix {solver.getOptionsPrefix()!r} ended with {names.get(reason, reason)}"
+        )

@@ -1,1 +1,0 @@
-"""The problem, its subproblems on SNES, the outer methods and the check of stationarity."""

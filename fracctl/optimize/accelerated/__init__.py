@@ -1,1 +1,0 @@
-"""The default method: proximal quasi-Newton steps, continuation, and a search on the support."""

@@ -1,0 +1,161 @@
+"""The problem: minimise f(u) + α/2 ‖u‖² + β/2 ‖w‖²_W + γ ∫|w|^p subject to |u| ≤ w."""
+
+import dataclasses
+from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from fracctl.fractional.options import check_format, check_rtol, resolve_boundary
+from fracctl.objectives.protocol import Objective, check_objective
+from fracctl.problem.arguments import as_control, as_envelope
+from fracctl.problem.evaluations import CountedObjective
+from fracctl.problem.feasible import Limits
+from fracctl.problem.norm import FractionalTerm, SobolevNorm
+from fracctl.problem.options import QUADRATURES, SIGNS
+from fracctl.problem.sparsity import Sparsity
+from fracctl.problem.stationarity import Stationarity, check_stationarity
+from fracctl.runtime.arrays import Floats
+from fracctl.runtime.errors import InputError, check_choice, check_number
+from fracctl.runtime.parallel import global_any
+from fracctl.spaces.selection import Selection, node_mask
+from fracctl.spaces.spacetime import SpaceTime
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The parts of the objective: f(u), α/2 ‖u‖², β/2 ‖w‖²_W and γ ∫|w|^p."""
+
+    f: float
+    control: float
+    regularity: float
+    sparsity: float
+
+    @property
+    def objective(self) -> float:
+        """Their sum."""
+        return self.f + self.control + self.regularity + self.sparsity
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Minimise f(u) + α/2 ‖u‖² + β/2 ‖w‖²_W + γ ∫|w|^p subject to |u(t, x)| ≤ w(x).
+
+    The fractional Laplacian is assembled when it is first needed, and never if β = 0.
+
+    Args:
+        f: The objective: `Tracking`, `Heat`, or anything with `U`, `value` and `gradient`.
+        alpha: The cost of the control's energy; positive.
+        beta: The cost of a rough envelope.
+        gamma: The cost of the support. It may be left out when `max_coverage` is given.
+        p: In (0, 1]. The problem is convex for p = 1 if f is.
+        s: The order of W, in (0, 1).
+        kind, boundary, format, rtol: As for `fractional_laplacian`.
+        length: The fractional term is multiplied by length^{2s}, so that any unit of length can be used.
+        quadrature: The rule for ∫|w|^p: "nodal", "midpoint" or "gauss".
+        allowed: Where actuators may go: regions, a condition on x, or a mask of the owned nodes.
+        max_amplitude: An upper bound on w.
+        sign: "positive" for 0 ≤ u ≤ w, "negative" for −w ≤ u ≤ 0, or "any".
+        max_coverage: The largest share of the domain that the support may cover; γ is then searched for.
+    """
+
+    f: Objective
+    _: KW_ONLY
+    alpha: float
+    beta: float
+    gamma: float | None = None
+    p: float
+    s: float
+    kind: str = "integral"
+    boundary: str | None = None
+    length: float = 1.0
+    format: str = "auto"
+    rtol: float = 1e-6
+    quadrature: str = "nodal"
+    allowed: Selection = field(default=None, repr=False)
+    max_amplitude: float | None = None
+    sign: str = "any"
+    max_coverage: float | None = None
+
+    def __post_init__(self) -> None:
+        check_objective(self.f)
+        self._keep_number("alpha", above=0)
+        self._keep_number("beta", at_least=0)
+        self._keep_number("p", above=0, at_most=1)
+        self._keep_number("s", above=0, below=1)
+        self._keep_number("length", above=0)
+        if self.gamma is not None:
+            self._keep_number("gamma", at_least=0)
+        elif self.max_coverage is None:
+            raise InputError("gamma is needed, unless max_coverage is given")
+        if self.max_amplitude is not None:
+            self._keep_number("max_amplitude", above=0)
+        if self.max_coverage is not None:
+            self._keep_number("max_coverage", above=0, at_most=1)
+        check_choice("quadrature", self.quadrature, QUADRATURES)
+        check_choice("sign", self.sign, SIGNS)
+        if not global_any(self.U.comm, self.limits.upper > 0):
+            raise InputError(self._why_no_node_is_free())
+
+    @property
+    def U(self) -> SpaceTime:
+        """The space of controls."""
+        return self.f.U
+
+    @cached_property
+    def W(self) -> SobolevNorm:
+        """The norm on envelopes."""
+        boundary = resolve_boundary(self.kind, self.boundary, self.s)
+        fractional = FractionalTerm(
+            self.U, self.s, self.kind, boundary, check_format(self.kind, self.format), check_rtol(self.rtol)
+        )
+        return SobolevNorm(self.U, fractional, self.length)
+
+    @cached_property
+    def limits(self) -> Limits:
+        """The feasible set."""
+        free = node_mask(self.U, self.allowed)
+        if self.W.fractional.boundary == "zero":
+            free = free & ~self.U.boundary_nodes
+        return Limits(np.where(free, self.max_amplitude or np.inf, 0.0), self.sign)
+
+    @cached_property
+    def sparsity(self) -> Sparsity:
+        """The term γ ∫|w|^p."""
+        if self.gamma is None:
+            raise InputError("gamma is not known yet: use result.problem, which has the γ that solve found")
+        return Sparsity(self.U, self.gamma, self.p, self.quadrature)
+
+    def replace(self, **changes: Any) -> Self:
+        """The problem with some arguments changed. It shares the assembled operator if it can."""
+        for name in changes.keys() - {argument.name for argument in dataclasses.fields(self)}:
+            raise InputError(f"{name} is not an argument of Problem")
+        other = dataclasses.replace(self, **changes)
+        if other.W.fractional == self.W.fractional:
+            other.W.fractional = self.W.fractional
+        return other
+
+    def evaluate(self, u: Floats, w: Any) -> Terms:
+        """The terms of the objective at any point, feasible or not. w is a Function or its owned values."""
+        u, w = as_control(self.U, u), as_envelope(self.U, w)
+        return self.terms(u, w, CountedObjective(self.f).value(u))
+
+    def check_stationarity(self, u: Floats, w: Any) -> Stationarity:
+        """The multipliers at any point, and how far it is from satisfying the optimality system."""
+        u, w = as_control(self.U, u), as_envelope(self.U, w)
+        return check_stationarity(self, u, w, CountedObjective(self.f).gradient(u))
+
+    def terms(self, u: Floats, w: Floats, value: float) -> Terms:
+        """`evaluate` for arrays that need no checks, when f(u) is known to be `value`."""
+        regularity = self.beta / 2 * self.W.squared(w) if self.beta else 0.0
+        return Terms(value, self.alpha / 2 * self.U.inner(u, u), regularity, self.sparsity.value(w))
+
+    def _keep_number(self, name: str, **bounds: float) -> None:
+        object.__setattr__(self, name, check_number(name, getattr(self, name), **bounds))
+
+    def _why_no_node_is_free(self) -> str:
+        if not global_any(self.U.comm, node_mask(self.U, self.allowed)):
+            return "allowed is empty: it holds no node of the mesh, so no actuator can be placed"
+        subject = "the mesh has" if self.allowed is None else "allowed holds"
+        return f"{subject} only boundary nodes, where w is fixed to zero; refine it, or free the boundary"

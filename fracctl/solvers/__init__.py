@@ -1,0 +1,1 @@
+"""The driver, the two methods, and the subproblems that they share."""

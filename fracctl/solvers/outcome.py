@@ -1,0 +1,113 @@
+"""From the best point of a run to its `Result`."""
+
+import logging
+import math
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from fracctl.problem.arguments import as_control
+from fracctl.problem.evaluations import NotFiniteError
+from fracctl.problem.problem import Problem
+from fracctl.problem.sparsity import zero_fraction
+from fracctl.problem.stationarity import check_stationarity
+from fracctl.runtime.arrays import Floats
+from fracctl.runtime.errors import ConvergenceError
+from fracctl.runtime.parallel import failing_together, global_any, global_max
+from fracctl.solvers.progress import Run
+from fracctl.solvers.record import Best, Record
+from fracctl.solvers.resolution import resolution_warning
+from fracctl.solvers.result import Result
+
+logger = logging.getLogger(__name__)
+
+# Smoothing leaves values below this share of the largest where its limit has zeros.
+_DUST = 1e-9
+_STATIONARY = 1e-6
+
+
+def make_result(run: Run, record: Record, best: Best, *, started: float, assembly: float) -> Result:
+    """Judge the point. The run began at the time `started`, and spent `assembly` seconds on the operator."""
+    problem = run.problem if best.gamma == run.problem.gamma else run.problem.replace(gamma=best.gamma)
+    if not record.converged or run.settings.stop != "stationarity":
+        best = _without_dust(run, problem, best)
+    gradient = _if_possible(run.f.gradient, best.u) if best.gradient is None else best.gradient
+    check = check_stationarity(problem, best.u, best.w, problem.U.zeros() if gradient is None else gradient)
+    residuals = dict.fromkeys(check.residuals, math.inf) if gradient is None else check.residuals
+    state = _if_possible(lambda u: _state(problem, u), best.u)
+    total = time.perf_counter() - started
+    result = Result(
+        problem=problem,
+        settings=run.settings,
+        u=best.u,
+        w=problem.U.function(best.w, name="w"),
+        state=state,
+        converged=record.converged,
+        terms=problem.terms(best.u, best.w, best.value),
+        zero_control_objective=run.zero_objective,
+        zero_fraction=zero_fraction(problem.U, best.w),
+        stationarity=max(residuals.values()),
+        residuals=residuals,
+        multipliers=check.multipliers,
+        evaluations={"value": run.f.values, "gradient": run.f.gradients},
+        seconds={"assembly": assembly, "solve": total - assembly, "total": total},
+        warnings=list(dict.fromkeys(run.warnings)),
+        history=record.history,
+        format=problem.W.fractional.matrix.getAttr("format") if problem.beta else None,
+        resumed_at=run.resumed.iteration if run.resumed else 0,
+    )
+    result.warnings.extend(_warnings(result))
+    if unresolved := resolution_warning(problem.U, best.w, problem.limits.upper > 0):
+        result.warnings.append(unresolved)
+    for warning in result.warnings:
+        logger.info("%s", warning)
+    return result
+
+
+def _if_possible[T](evaluate: Callable[[Floats], T], u: Floats) -> T | None:
+    """None if f fails: it may be what ended the run, whose point is to be kept all the same."""
+    try:
+        return evaluate(u)
+    except (ConvergenceError, NotFiniteError):
+        return None
+
+
+def _without_dust(run: Run, problem: Problem, best: Best) -> Best:
+    """The point with exact zeros for what smoothing has left of them."""
+    dust = (best.w > 0) & (best.w <= _DUST * global_max(problem.U.comm, best.w))
+    if not global_any(problem.U.comm, dust):
+        return best
+    u, w = problem.limits.project(best.u, np.where(dust, 0.0, best.w))
+    value = _if_possible(run.f.value, u)
+    return best if value is None else best._replace(u=u, w=w, value=value, gradient=None)
+
+
+def _state(problem: Problem, u: Floats) -> Floats | None:
+    compute = getattr(problem.f, "state", None)
+    if not callable(compute):
+        return None
+    with failing_together(problem.U.comm):
+        state = compute(u.copy())
+    return None if problem.U.comm.bcast(state is None) else as_control(problem.U, state, "f.state(u)")
+
+
+def _warnings(result: Result) -> list[str]:
+    problem = result.problem
+    warnings = [*problem.W.fractional.matrix.getAttr("warnings")] if problem.beta else []
+    zero = result.zero_control_objective
+    if result.objective - zero > 1e-12 * abs(zero):
+        warnings.append(
+            f"The zero control is better than this point: its objective is {zero:.6g}, against "
+            f"{result.objective:.6g}."
+            + (
+                " The point is stationary, but not the global minimum."
+                if result.stationarity < _STATIONARY
+                else ""
+            )
+        )
+    if result.converged and result.stationarity > max(_STATIONARY, result.settings.tolerance):
+        warnings.append(
+            f"The stopping rule was met, but the point is stationary only to {result.stationarity:.1e}."
+        )
+    return warnings

@@ -1,0 +1,1 @@
+"""The default method's search for a better support than one descent finds."""
