@@ -3,12 +3,14 @@
 import math
 import re
 import reprlib
+from collections.abc import Sequence
 from typing import Annotated, Any
 from unicodedata import normalize
 
 from pydantic import BeforeValidator, PlainSerializer, PlainValidator, TypeAdapter
 
-from fracctl.case.formula import Formula
+from fracctl.case.formula import Formula, formula
+from fracctl.case.vocabulary import TEMPERATURE
 from fracctl.runtime.errors import InputError, check_number
 from fracctl.runtime.text import suggestion
 
@@ -84,31 +86,53 @@ def choice(*names: str) -> BeforeValidator:
     return BeforeValidator(validate)
 
 
-def _to_datum(value: object, variables: str, bounds: dict[str, float]) -> float | Formula:
+def _to_datum(value: object, variables: Sequence[str], bounds: dict[str, float]) -> float | Formula:
     if not isinstance(value, str | int | float) or isinstance(value, bool):
         raise InputError(f"must be a number or a formula in quotes, not {shown(value)}")
     if isinstance(value, str) and not _DECIMAL.fullmatch(value.strip()[:400]):
-        return Formula(value, variables)
+        return formula(value, variables)
     return _within(to_number(value), bounds)
 
 
 def _as_text(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: _as_text(entry) for key, entry in value.items()}
+    if isinstance(value, list):
+        return [_as_text(entry) for entry in value]
     return value.text if isinstance(value, Formula) else value
 
 
-def datum(variables: str = "txyz", **bounds: float) -> PlainValidator:
+def datum(variables: Sequence[str] = "txyz", **bounds: float) -> PlainValidator:
     """A number within the bounds, or a formula in these variables."""
     return PlainValidator(lambda value: _to_datum(value, variables, bounds))
 
 
-def datum_by_region(variables: str = "txyz", **bounds: float) -> PlainValidator:
-    """A datum, or a table with one for each region."""
-    table: TypeAdapter[dict[str, Any]] = TypeAdapter(dict[str, Annotated[Any, datum(variables, **bounds)]])
+def datum_by_axis(variables: Sequence[str] = "txyz", **bounds: float) -> PlainValidator:
+    """A datum, or a list with one for each axis."""
+
+    def validate(value: object) -> Any:
+        if not isinstance(value, list):
+            return _to_datum(value, variables, bounds)
+        if not 1 <= len(value) <= 3:
+            raise InputError(f"a list needs one value for each axis, as in [20, 20, 0.3], not {shown(value)}")
+        entries = []
+        for axis, entry in zip("xyz", value, strict=False):
+            try:
+                entries.append(_to_datum(entry, variables, bounds))
+            except InputError as error:
+                raise InputError(f"along {axis}: {error}") from None
+        return entries
+
+    return PlainValidator(validate)
+
+
+def by_region(kind: PlainValidator) -> PlainValidator:
+    """A value of this kind, or a table with one for each region."""
+    entry: TypeAdapter[Any] = TypeAdapter(Annotated[Any, kind])
+    table: TypeAdapter[dict[str, Any]] = TypeAdapter(dict[str, Annotated[Any, kind]])
     return PlainValidator(
-        lambda value: (
-            table.validate_python(value) if isinstance(value, dict) else _to_datum(value, variables, bounds)
+        lambda value, info: (table if isinstance(value, dict) else entry).validate_python(
+            value, context=info.context
         )
     )
 
@@ -127,6 +151,9 @@ def _to_selection(value: object) -> Formula | list[str | int]:
 
 AS_TEXT = PlainSerializer(_as_text)
 Datum = Annotated[Any, datum(), AS_TEXT]
-Field = Annotated[Any, datum_by_region(), AS_TEXT]
-Coefficient = Annotated[Any, datum_by_region("xyz", above=0), AS_TEXT]
+Field = Annotated[Any, by_region(datum()), AS_TEXT]
+Coefficient = Annotated[Any, by_region(datum("xyz", above=0)), AS_TEXT]
+Conductivity = Annotated[Any, by_region(datum_by_axis((*"xyz", TEMPERATURE), above=0)), AS_TEXT]
+Capacity = Annotated[Any, by_region(datum((*"xyz", TEMPERATURE), above=0)), AS_TEXT]
+Source = Annotated[Any, by_region(datum((*"txyz", TEMPERATURE))), AS_TEXT]
 Selection = Annotated[Any, PlainValidator(_to_selection), AS_TEXT]

@@ -3,12 +3,16 @@
 import ast
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import reduce
 from typing import Any
 
 import numpy as np
 
+from fracctl.runtime.text import suggestion
+
+TEMPERATURE = "temperature"
+VARIABLES = ("t", "x", "y", "z", TEMPERATURE)
 CONSTANTS = {"pi": math.pi, "e": math.e}
 
 OPERATORS = {
@@ -52,7 +56,7 @@ FUNCTIONS: dict[str, tuple[Callable[..., Any], int | None]] = {
     "min": (lambda *values: reduce(np.minimum, values), None),
     "max": (lambda *values: reduce(np.maximum, values), None),
     "hypot": (lambda *values: reduce(np.hypot, values), None),
-    "clip": (np.clip, 3),
+    "clip": (lambda value, low, high: np.minimum(np.maximum(value, low), high), 3),
     "where": (_where, 3),
 }
 
@@ -70,6 +74,29 @@ def normalised(text: str) -> str:
     source = re.sub(r"&&?", " and ", re.sub(r"\|\|?", " or ", source))
     source = re.sub(r"\bx\[([012])\]", lambda index: f" {'xyz'[int(index[1])]} ", source)
     source = re.sub(
-        r"\b(and|or|not|if|else|[xyz])\b", lambda word: word[0].lower(), source, flags=re.IGNORECASE
+        r"\b(and|or|not|if|else|temperature|[xyz])\b",
+        lambda word: word[0].lower(),
+        source,
+        flags=re.IGNORECASE,
     )
     return " ".join(source.split())
+
+
+def why_unknown(name: str, variables: Sequence[str]) -> str:
+    """What to say of a name that is neither a constant nor one of a formula's `variables`."""
+    if name == "t":
+        return "this formula may not depend on the time t"
+    if name == TEMPERATURE:
+        return "this formula may not depend on the temperature; only conductivity, capacity and source may"
+    if name.lower() in FUNCTIONS:
+        return f"{name} is a function: write {name}(...)"
+    known = [*variables, *CONSTANTS]
+    hint = suggestion(name, known)
+    if name == "T" or name.lower() in ("temp", "theta"):
+        if TEMPERATURE in variables:
+            hint = " (did you mean 'temperature'?)"
+        elif name == "T":
+            hint = " (the time is t; write the final time as a number; 'temperature' is not allowed here)"
+        elif name.lower() == "temp":
+            hint = " (only conductivity, capacity and source may use 'temperature')"
+    return f"unknown name {name[:40]!r}{hint}; this formula may use {', '.join(known)}"
