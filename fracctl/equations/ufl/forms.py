@@ -9,6 +9,7 @@ import numpy as np
 import ufl
 from dolfinx.fem import Constant, Function, FunctionSpace
 
+from fracctl.runtime.compiling import compile_form
 from fracctl.runtime.errors import InputError
 from fracctl.runtime.parallel import failing_together
 from fracctl.spaces.spacetime import SpaceTime
@@ -64,7 +65,7 @@ class StepForms:
         U, old, new = unknowns.U, unknowns.old, unknowns.new
         names = {**unknowns.instant, "y_t": unknowns.rate}
         instant = _made(U, "residual", residual, {**names, "v": unknowns.test})
-        if instant.arguments() != (unknowns.test,):
+        if ufl.algorithms.extract_arguments(instant) != [unknowns.test]:
             raise InputError("residual must be linear in the test function v, and have no trial function")
         if unknowns.rate not in instant.coefficients():
             raise InputError("residual must contain y_t, the derivative of the state in time")
@@ -81,11 +82,12 @@ class StepForms:
             known = {name: value for name, value in unknowns.instant.items() if name != "u"}
             final = unknowns.at(_functional(U, "final_cost", final_cost, known), 1.0)
 
+        self.residual = compile_form(R, name="residual")
         lagrangian = ufl.action(R, unknowns.adjoint) + J
         jacobian = _derivative(R, new["y"])
         varying = {*old.values(), *new.values()}
         self.jacobian_is_constant = varying.isdisjoint([*jacobian.coefficients(), *jacobian.constants()])
-        self.residual, self.jacobian = dolfinx.fem.form([R, jacobian])
+        self.jacobian = compile_form(jacobian, name="residual")
         self.cost, self.final_cost = _compiled(J), _compiled(final)
         self.by_new_state = _compiled(_derivative(J, new["y"]))
         self.by_final_state = _compiled(_derivative(final, new["y"]))
@@ -140,4 +142,4 @@ def _derivative(form: ufl.Form, function: Function) -> ufl.Form:
 
 
 def _compiled(form: ufl.Form) -> dolfinx.fem.Form | None:
-    return None if form.empty() else dolfinx.fem.form(form)
+    return None if form.empty() else compile_form(form, name="the cost or a derivative")

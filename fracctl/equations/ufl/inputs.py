@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 import ufl
-from dolfinx.fem import DirichletBC, Expression, Function, FunctionSpace
+from dolfinx.fem import DirichletBC, Function, FunctionSpace
 
 from fracctl.runtime.arrays import Floats, Indices
+from fracctl.runtime.compiling import compile_expression
 from fracctl.runtime.errors import InputError, check_number
 from fracctl.runtime.parallel import failing_together, global_any
 from fracctl.spaces.sampling import takes_time
@@ -65,7 +66,7 @@ def _interpolable(U: SpaceTime, W: FunctionSpace, data: Any) -> Any:
     if isinstance(data, ufl.core.expr.Expr):
         if any(domain != U.mesh.ufl_domain() for domain in ufl.domain.extract_domains(data)):
             raise InputError("initial is defined on another mesh; interpolate it on this one first")
-        return Expression(data, W.element.interpolation_points, comm=U.comm)
+        return compile_expression(data, W.element.interpolation_points, U.comm, name="initial")
     if not callable(data):
         raise InputError(
             f"initial must be a number, a callable (x), UFL, a Function or a tuple, not {type(data).__name__}"

@@ -18,6 +18,7 @@ from petsc4py import PETSc
 from fracctl.linear.cholesky import use_serial_cholesky
 from fracctl.problem.problem import Problem
 from fracctl.runtime.arrays import Floats, Mask
+from fracctl.runtime.compiling import compile_form
 from fracctl.runtime.parallel import global_max, global_sum
 
 # Up to this estimate of the condition number, Jacobi's iterations cost less than sparse factorisations.
@@ -105,7 +106,7 @@ class EnvelopePreconditioner:
     def _stiffness(self) -> PETSc.Mat:
         V = self._problem.U.V
         form = ufl.inner(ufl.grad(ufl.TrialFunction(V)), ufl.grad(ufl.TestFunction(V))) * ufl.dx
-        matrix = dolfinx.fem.petsc.assemble_matrix(dolfinx.fem.form(form))
+        matrix = dolfinx.fem.petsc.assemble_matrix(compile_form(form))
         matrix.assemble()
         return matrix
 
