@@ -41,19 +41,14 @@ class FractionalTerm:
 
 
 class SobolevNorm:
-    """W = mass + length^{2s} A on arrays over the owned nodes. The spectral kind has no mass term.
-
-    Attributes:
-        products: How many products with A were taken.
-    """
+    """W = mass + length^{2s} A on arrays over the owned nodes. The spectral kind has no mass term."""
 
     def __init__(self, U: SpaceTime, fractional: FractionalTerm, length: float) -> None:
         self.U = U
         self.fractional = fractional
         self.has_mass = fractional.kind != "spectral"
         self.factor = length ** (2 * fractional.s)
-        self.products = 0
-        self._last = (np.zeros(U.shape[1]), np.zeros(U.shape[1]))
+        self._last = (np.zeros(U.shape[-1]), np.zeros(U.shape[-1]))
 
     def apply(self, w: Floats) -> Floats:
         """Ww. Asking again for the same w costs nothing."""
@@ -66,7 +61,6 @@ class SobolevNorm:
         x, y = self._vectors
         x.array[:] = v
         self.fractional.matrix.mult(x, y)
-        self.products += 1
         product = self.factor * y.array_r
         return product + self.U.apply_space_mass(v) if self.has_mass else product
 

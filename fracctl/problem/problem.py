@@ -11,7 +11,7 @@ from fracctl.fractional.options import check_format, check_rtol, resolve_boundar
 from fracctl.objectives.protocol import Objective, check_objective
 from fracctl.problem.arguments import as_control, as_envelope
 from fracctl.problem.evaluations import CountedObjective
-from fracctl.problem.feasible import Limits
+from fracctl.problem.feasible import FeasibleSet, Interval
 from fracctl.problem.norm import FractionalTerm, SobolevNorm
 from fracctl.problem.options import QUADRATURES, SIGNS
 from fracctl.problem.sparsity import Sparsity
@@ -95,7 +95,7 @@ class Problem:
             self._keep_number("max_coverage", above=0, at_most=1)
         check_choice("quadrature", self.quadrature, QUADRATURES)
         check_choice("sign", self.sign, SIGNS)
-        if not global_any(self.U.comm, self.limits.upper > 0):
+        if not global_any(self.U.comm, self.limits.allowed):
             raise InputError(self._why_no_node_is_free())
 
     @property
@@ -113,12 +113,12 @@ class Problem:
         return SobolevNorm(self.U, fractional, self.length)
 
     @cached_property
-    def limits(self) -> Limits:
+    def limits(self) -> FeasibleSet:
         """The feasible set."""
         free = node_mask(self.U, self.allowed)
         if self.W.fractional.boundary == "zero":
             free = free & ~self.U.boundary_nodes
-        return Limits(np.where(free, self.max_amplitude or np.inf, 0.0), self.sign)
+        return Interval(np.where(free, self.max_amplitude or np.inf, 0.0), self.sign)
 
     @cached_property
     def sparsity(self) -> Sparsity:

@@ -9,15 +9,33 @@ where λ is the slope of |w|^p at each node, and ν belongs to the bounds that t
 """
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
+from fracctl.problem.feasible import FeasibleSet, Interval
+from fracctl.problem.norm import SobolevNorm
+from fracctl.problem.sparsity import Sparsity
 from fracctl.runtime.arrays import Floats
 from fracctl.runtime.parallel import global_max, global_sum
+from fracctl.spaces.spacetime import SpaceTime
 
-if TYPE_CHECKING:
-    from fracctl.problem.problem import Problem
+
+class Costs(Protocol):
+    """All of a problem but f."""
+
+    @property
+    def U(self) -> SpaceTime: ...
+    @property
+    def alpha(self) -> float: ...
+    @property
+    def beta(self) -> float: ...
+    @property
+    def W(self) -> SobolevNorm: ...
+    @property
+    def sparsity(self) -> Sparsity: ...
+    @property
+    def limits(self) -> FeasibleSet: ...
 
 
 @dataclass(frozen=True)
@@ -59,15 +77,16 @@ class Stationarity:
         return max(self.residuals.values())
 
 
-def check_stationarity(problem: "Problem", u: Floats, w: Floats, gradient: Floats) -> Stationarity:
+def check_stationarity(problem: Costs, u: Floats, w: Floats, gradient: Floats) -> Stationarity:
     """Judge the point (u, w), at which f has this gradient."""
     U, limits = problem.U, problem.limits
+    assert isinstance(limits, Interval)
 
     def largest(*arrays: Floats) -> float:
         return global_max(U.comm, [np.abs(array).max(initial=0.0) for array in arrays])
 
     descent, cost = _density(problem, gradient), problem.alpha * _density(problem, u)
-    force = largest(descent * (limits.upper > 0), cost) or 1.0
+    force = largest(descent * limits.allowed, cost) or 1.0
     amplitude = largest(u, w) or 1.0
     r = descent + cost
 
@@ -78,7 +97,7 @@ def check_stationarity(problem: "Problem", u: Floats, w: Floats, gradient: Float
     pull = -U.time_weights @ (limits.up * mu1 + limits.down * mu2)
     regularity = problem.beta * problem.W.apply(w) / U.node_weights if problem.beta else np.zeros_like(w)
     gamma_lambda = _sparsity_multiplier(problem, w, pull - regularity)
-    envelope_force = max(U.T * force, largest(regularity * (limits.upper > 0), gamma_lambda * (w != 0)))
+    envelope_force = max(U.T * force, largest(regularity * limits.allowed, gamma_lambda * (w != 0)))
 
     defect = regularity + gamma_lambda - pull
     gap = (limits.upper - w) / amplitude
@@ -89,7 +108,7 @@ def check_stationarity(problem: "Problem", u: Floats, w: Floats, gradient: Float
     mu1 -= shift
     mu2 -= shift
 
-    mass = problem.p * problem.sparsity.value(w)
+    mass = problem.sparsity.p * problem.sparsity.value(w)
     residuals = {
         "control_equation": largest(r - mu1 + mu2) / force,
         "envelope_equation": largest(defect + nu - surplus) / envelope_force,
@@ -100,14 +119,14 @@ def check_stationarity(problem: "Problem", u: Floats, w: Floats, gradient: Float
     return Stationarity(Multipliers(mu1, mu2, gamma_lambda, nu), residuals)
 
 
-def _density(problem: "Problem", v: Floats) -> Floats:
+def _density(problem: Costs, v: Floats) -> Floats:
     """The functional (v, ·) per unit of nodal weight: constraints at nodes have their signs in this form."""
     U = problem.U
     return v if U.mass == "lumped" else U.apply_mass(v) / U.time_weights[:, None] / U.node_weights
 
 
-def _sparsity_multiplier(problem: "Problem", w: Floats, needed: Floats) -> Floats:
+def _sparsity_multiplier(problem: Costs, w: Floats, needed: Floats) -> Floats:
     """γλ: the slope of the term where w > 0, and elsewhere the subgradient nearest to what is `needed`."""
     slope = problem.sparsity.slope(w) / problem.U.node_weights
-    at_zero = np.clip(needed, -slope, slope) * (problem.limits.upper > 0)
+    at_zero = np.clip(needed, -slope, slope) * problem.limits.allowed
     return np.where(w == 0, at_zero, np.copysign(np.minimum(slope, np.finfo(float).max), w))

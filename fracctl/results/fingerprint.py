@@ -44,7 +44,7 @@ class Fingerprint:
         options = {f"{title}.{key}": value for title, section in sections for key, value in section.items()}
         digests = {
             "the mesh": _digest(order.points + 0.0, order.cells.astype(np.int64)),  # + 0.0 turns −0 into 0
-            "where actuators may go": _digest(order.gather(problem.limits.upper > 0)),
+            "where actuators may go": _digest(order.gather(problem.limits.allowed)),
         }
         return cls(plain({**options, **settings}), problem.U.comm.bcast(digests), _probes(problem))
 

@@ -94,7 +94,9 @@ def _begin(run: Run) -> tuple[_Point, float, float]:
         return _Point(u, run.start[1], value, gradient), float(saved["base"]), float(saved["first_epsilon"])
     curvature = estimate_curvature(problem, run.f, u, value, gradient)
     # A flat envelope that is well above the first unconstrained step.
-    reach = global_max(comm, np.abs(gradient) * (problem.limits.upper > 0)) / (problem.alpha + curvature)
+    reach = global_max(comm, problem.limits.length(gradient) * problem.limits.allowed) / (
+        problem.alpha + curvature
+    )
     w = run.start[1] if run.start else np.minimum(2 * reach, problem.limits.upper)
     epsilon = _users_epsilon(run, 0) or global_max(comm, w) or 2 * reach or 1.0
     return _Point(u, w, value, gradient), settings.L or curvature, epsilon

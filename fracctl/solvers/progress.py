@@ -69,7 +69,6 @@ class Iterate:
         converged: This point is the answer, and the run ends.
         gradient: Of f at u, if it is known; it saves an evaluation at the end.
         gamma: The γ that `objective` has, if the method chose it.
-        eligible: Whether the point may be returned when the run is cut short.
         scalars, arrays: With u and w, what the method needs to go on from here.
     """
 
@@ -85,7 +84,6 @@ class Iterate:
     converged: bool = False
     gradient: Floats | None = None
     gamma: float | None = None
-    eligible: bool = True
     scalars: Scalars = field(default_factory=dict)
     arrays: dict[str, Floats] = field(default_factory=dict)
 

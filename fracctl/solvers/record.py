@@ -17,7 +17,6 @@ class Best(NamedTuple):
     value: float
     objective: float
     gamma: float
-    eligible: bool
     gradient: Floats | None = None
 
 
@@ -42,7 +41,6 @@ class Record:
             iterate.value,
             iterate.objective,
             self._gamma(iterate),
-            iterate.eligible,
             iterate.gradient,
         )
         if iterate.converged or self.best is None or _is_better(point, self.best):
@@ -80,7 +78,7 @@ class Record:
         }
         arrays = {**iterate.arrays, "u": iterate.u, "w": iterate.w}
         if best:
-            scalars |= {f"run_{name}": getattr(best, name) for name in (*_NUMBERS, "eligible")}
+            scalars |= {f"run_{name}": getattr(best, name) for name in _NUMBERS}
             if best.u is not iterate.u or best.w is not iterate.w:
                 arrays |= {"run_u": best.u, "run_w": best.w}
         return State(scalars, arrays, self.history.copy())
@@ -94,11 +92,9 @@ class Record:
         run.warnings.extend(str(scalars["run_warnings"]).splitlines())
         u, w = arrays.get("run_u", arrays["u"]), arrays.get("run_w", arrays["w"])
         value, objective, gamma = (float(scalars[f"run_{name}"]) for name in _NUMBERS)
-        self.best = Best(u, w, value, objective, gamma, bool(scalars["run_eligible"]))
+        self.best = Best(u, w, value, objective, gamma)
 
 
 def _is_better(new: Best, old: Best) -> bool:
-    if new.eligible != old.eligible:
-        return new.eligible
     # Objectives with different γ cannot be compared, and a search for γ only improves.
     return new.gamma != old.gamma or new.objective <= old.objective

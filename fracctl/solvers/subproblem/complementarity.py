@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from fracctl.problem.feasible import Interval
 from fracctl.problem.problem import Problem
 from fracctl.runtime.arrays import Floats
 from fracctl.runtime.parallel import global_max
@@ -27,6 +28,7 @@ class ComplementaritySystem:
 
     def __init__(self, problem: Problem, model: Model, *, lumped: bool) -> None:
         U = self._U = problem.U
+        assert isinstance(problem.limits, Interval)
         self._lumped, self._limits = lumped, problem.limits
         self._mean = U.time_weights / U.T
         self.centre, self.cost = model.centre, EnvelopeCost(problem, model)

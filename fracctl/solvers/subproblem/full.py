@@ -5,8 +5,10 @@ import math
 import numpy as np
 from petsc4py import PETSc
 
+from fracctl.problem.feasible import Interval
 from fracctl.problem.problem import Problem
 from fracctl.runtime.arrays import Floats
+from fracctl.runtime.errors import InputError
 from fracctl.runtime.parallel import global_sum, require_memory
 from fracctl.solvers.subproblem.complementarity import ComplementaritySystem
 from fracctl.solvers.subproblem.elimination import NewtonMatrix
@@ -37,7 +39,12 @@ class FullSolver:
     """
 
     def __init__(self, problem: Problem, prefix: str) -> None:
-        self._problem, self._prefix = problem, prefix
+        if not isinstance(problem.limits, Interval):
+            raise InputError(
+                'subproblem = "full" has a multiplier for each of the bounds −w ≤ u ≤ w, which a vector '
+                'control lacks; use "condensed"'
+            )
+        self._problem, self._limits, self._prefix = problem, problem.limits, prefix
         self._options = PETSc.Options(prefix or None)
         self.gradient_steps = 0
         U = problem.U
@@ -84,7 +91,9 @@ class FullSolver:
         return self._solve(model, model.centre, w, rtol, lumped=True)
 
     def _solve(self, model: Model, u: Floats, w: Floats, rtol: float, *, lumped: bool) -> Step:
-        self._newton.system = system = ComplementaritySystem(self._problem, model, lumped=lumped)
+        self._newton.system = system = ComplementaritySystem(
+            self._problem, self._limits, model, lumped=lumped
+        )
         if system.amplitude == 0:
             return Step(np.zeros_like(u), np.zeros_like(w), 0, 0)
         self._unit = math.sqrt(global_sum(self._problem.U.comm, model.centre**2)) / _UNKNOWNS
@@ -122,11 +131,11 @@ class FullSolver:
 
     def _made_feasible(self, unconstrained: Floats, w: Floats, accuracy: float) -> tuple[Floats, Floats]:
         """Newton's iterates meet the constraints only in the limit: put them on the bounds that hold."""
-        cost, limits = self._newton.system.cost, self._problem.limits
+        cost, limits = self._newton.system.cost, self._limits
         w = np.where(self._newton.system.pushed_down & (w <= 10 * accuracy), 0.0, w)
         w = np.where(w >= cost.upper - 10 * accuracy, cost.upper, np.maximum(w, 0.0))
         if cost.separable:  # the smallest of the minimisers
-            w = np.minimum(w, limits.reach(unconstrained).max(axis=0))
+            w = np.minimum(w, limits.envelope(unconstrained))
         return limits.clip(unconstrained, w), w
 
     def _form_equations(self, _: PETSc.SNES, x: PETSc.Vec, equations: PETSc.Vec) -> None:
