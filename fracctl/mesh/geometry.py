@@ -65,11 +65,14 @@ def boundary_facets(mesh: Mesh) -> Indices:
     """The owned facets on the boundary of the mesh."""
     topology = mesh.topology
     topology.create_connectivity(topology.dim - 1, topology.dim)
-    if topology.dim > 1:
-        return dolfinx.mesh.exterior_facet_indices(topology)
-    # In 1D without ghost cells, DOLFINx 0.11 takes the points between two ranks for boundary too.
-    vertices, cells = topology.index_map(0), topology.index_map(1)
-    counts = dolfinx.la.vector(vertices)
-    np.add.at(counts.array, topology.connectivity(1, 0).array[: 2 * cells.size_local], 1)
+    # Without ghost cells, DOLFINx 0.11 takes the facets between two ranks for boundary too, in 1D and on
+    # submeshes. So count the cells at each facet.
+    topology.create_connectivity(topology.dim, topology.dim - 1)
+    facets, cells = topology.index_map(topology.dim - 1), topology.index_map(topology.dim)
+    of_cells = topology.connectivity(topology.dim, topology.dim - 1).array
+    counts = dolfinx.la.vector(facets)
+    counts.array[:] = np.bincount(
+        of_cells[: (topology.dim + 1) * cells.size_local], minlength=len(counts.array)
+    )
     counts.scatter_reverse(dolfinx.la.InsertMode.add)
-    return np.flatnonzero(counts.array[: vertices.size_local] == 1).astype(np.int32)
+    return np.flatnonzero(counts.array[: facets.size_local] == 1).astype(np.int32)

@@ -18,7 +18,8 @@ class Objective(Protocol):
     A control is an array of shape `U.shape`, which the methods must not change. Both are called on all
     ranks together. Where f is not defined they raise `ConvergenceError`, and the step is shortened.
 
-    Results also show `state(u)` and `target`, both of shape `U.shape`, if the object has them.
+    Results also show `state(u)` and `target`, both of shape `U.state_space.shape`, if the object has them.
+    An attribute `convex = True` tells the default method that it need not search for p = 1.
     """
 
     U: SpaceTime
@@ -50,9 +51,8 @@ def check_control(U: SpaceTime, u: Floats, name: str = "u") -> Floats:
     """Return `u` as an array of floats if it has the shape of a control on every rank."""
     with failing_together(U.comm):
         if np.shape(u) != U.shape:
-            raise InputError(
-                f"{name} must have the shape (times, owned nodes) = {U.shape}, not {np.shape(u)}"
-            )
+            axes = "(times, owned nodes)" if U.components is None else "(times, components, owned nodes)"
+            raise InputError(f"{name} must have the shape {axes} = {U.shape}, not {np.shape(u)}")
         return np.asarray(u, dtype=float)
 
 

@@ -1,6 +1,7 @@
 """Checking a gradient against values."""
 
 import logging
+import math
 
 import numpy as np
 
@@ -61,4 +62,5 @@ def _rough_function(U: SpaceTime) -> Floats:
     """Values in [0, 1] that depend on time and place alone, and so not on the number of ranks."""
     extent = max(global_max(U.comm, x) + global_max(U.comm, -x) for x in U.points.T)
     phase = U.points @ np.array([913.7, 577.3, 341.9]) / extent
-    return (1 + np.sin(phase + 2.4 * np.arange(U.steps + 1)[:, None] ** 2)) / 2
+    rows = np.arange(math.prod(U.shape[:-1])).reshape(*U.shape[:-1], 1)
+    return (1 + np.sin(phase + 2.4 * rows**2)) / 2

@@ -13,12 +13,16 @@ class Tracking:
     Args:
         U: The space of controls.
         target: A number, a callable `(t, x)`, UFL, a Function, an array, or a dict of these by region.
+            For a vector control it is a vector: a callable gives (components, n), or a list has each.
         weight: The factor of the whole.
     """
+
+    convex = True
 
     def __init__(self, U: SpaceTime, *, target: Data, weight: float = 1.0) -> None:
         self.U = check_space(U)
         self.weight = check_number("weight", weight, at_least=0)
+        self.arguments = {"target": target, "weight": weight}
         self.target = nodal_values(U, target, name="target")
 
     def value(self, u: Floats) -> float:

@@ -29,8 +29,8 @@ def connected_components(U: SpaceTime, inside: Mask) -> Components:
 
     Components are numbered in the order of their first nodes by position, on any number of ranks alike.
     """
-    owned = U.shape[1]
-    member = U.function(inside.astype(float)).x.array > 0
+    owned = U.space.size
+    member = U.space.function(inside.astype(float)).x.array > 0
     first, second = (U.cells[:, corners].ravel() for corners in np.triu_indices(U.cells.shape[1], 1))
     joined = member[first] & member[second]
     local = _components(len(member), first[joined], second[joined])[1]
@@ -40,7 +40,7 @@ def connected_components(U: SpaceTime, inside: Mask) -> Components:
     found, fragment[member] = np.unique(local[member], return_inverse=True)
     counts = U.comm.allgather(len(found))
     fragment[member] += sum(counts[: U.comm.rank])
-    of_owner = U.function(fragment[:owned]).x.array.astype(int)
+    of_owner = U.space.function(fragment[:owned]).x.array.astype(int)
     links = np.unique(np.stack([fragment, of_owner])[:, fragment != of_owner], axis=1)
     total, component = _components(sum(counts), *np.hstack(U.comm.allgather(links)))
 

@@ -17,10 +17,11 @@ from fracctl.spaces import p1
 from fracctl.spaces.by_group import split_cells
 from fracctl.spaces.sampling import call_at, real_array, ufl_sampler, uses_time
 from fracctl.spaces.spacetime import SpaceTime
+from fracctl.spaces.vector_data import components_of
 
 # A number; a callable (t, x) or (x); a Function or other UFL, with U.t for the time; an array of shape
-# (times, nodes), (nodes,) or (times, 1); or a dict of these by region.
-type Data = float | Callable[..., Any] | ufl.core.expr.Expr | np.ndarray | Mapping[Any, Any]
+# (times, nodes), (nodes,) or (times, 1); or a dict of these by region. A vector may also be a list of these.
+type Data = float | Callable[..., Any] | ufl.core.expr.Expr | np.ndarray | Mapping[Any, Any] | Sequence[Any]
 
 
 def nodal_values(
@@ -37,14 +38,20 @@ def nodal_values(
     Only the owned `cells` and `nodes` are looked at, if given; the other nodes get 0. Where the data jumps
     between cells, a node gets the mean over its cells, weighted by their measure.
     """
+    if U.components is not None:
+        parts = [
+            nodal_values(U.scalar, part, name=name, step=step, cells=cells, nodes=nodes)
+            for part in components_of(U, data, U.components, name)
+        ]
+        return np.stack(parts, axis=-2)
     steps = range(U.steps + 1) if step is None else [step]
     values = _sample(U, data, name, steps, cells, nodes)
     return np.broadcast_to(values, U.shape) if step is None else np.broadcast_to(values[0], U.shape[1:])
 
 
 def steady_values(U: SpaceTime, data: Data, *, name: str, cells: Mask | None = None) -> Floats:
-    """As `nodal_values`, of shape (nodes,), for data that may not depend on the time."""
-    values = _sample(U, data, name, range(U.steps + 1), cells, None)
+    """As `nodal_values`, of shape (nodes,), for scalar data that may not depend on the time."""
+    values = _sample(U.scalar, data, name, range(U.steps + 1), cells, None)
     _refuse_time(name, global_any(U.comm, values != values[0]))
     return values[0].copy()
 
@@ -54,14 +61,16 @@ def corner_values(U: SpaceTime, data: Data, *, name: str, cells: Mask | None = N
     cells = np.ones(len(U.cells), dtype=bool) if cells is None else cells
     values = np.zeros(U.cells.shape)
     if isinstance(data, Mapping):
-        for key, part in split_cells(U, data, name=name, cells=cells).items():
+        for key, part in split_cells(U.space, data, name=name, cells=cells).items():
             values += corner_values(U, data[key], name=f"{name}.{key}", cells=part)
     elif isinstance(data, ufl.core.expr.Expr):
         _refuse_time(name, uses_time(U, data))
         values[cells] = ufl_sampler(U, data, name, cells)()
         _check_finite(U, p1.sum_at_nodes(U.V, U.cells, values)[None], name, [0])
     else:
-        values[cells] = U.function(steady_values(U, data, name=name, cells=cells)).x.array[U.cells[cells]]
+        values[cells] = U.space.function(steady_values(U, data, name=name, cells=cells)).x.array[
+            U.cells[cells]
+        ]
     return values
 
 
@@ -99,8 +108,8 @@ def _sample(
     nodes = around > 0 if nodes is None else nodes & (around > 0)
     around[~nodes] = np.inf
     if isinstance(data, Mapping):
-        values = np.zeros((1, U.shape[1]))
-        for key, part in split_cells(U, data, name=name, cells=cells).items():
+        values = np.zeros((1, U.space.size))
+        for key, part in split_cells(U.space, data, name=name, cells=cells).items():
             share = _measure_around(U, part) / around
             values = values + share * _sample(U, data[key], f"{name}.{key}", steps, part, nodes)
     elif isinstance(data, ufl.core.expr.Expr):
@@ -110,7 +119,7 @@ def _sample(
         with failing_together(U.comm):
             known = _from_plain(U, data, name, steps, nodes)
         # A rank without nodes cannot tell from an array's shape whether it varies in time.
-        values = np.zeros((len(steps) if global_any(U.comm, len(known) > 1) else 1, U.shape[1]))
+        values = np.zeros((len(steps) if global_any(U.comm, len(known) > 1) else 1, U.space.size))
         values[:, nodes] = known
     _check_finite(U, values, name, steps)
     return values
@@ -122,6 +131,8 @@ def _measure_around(U: SpaceTime, cells: Mask) -> Floats:
 
 def _from_ufl(U: SpaceTime, data: ufl.core.expr.Expr, name: str, steps: Sequence[int], cells: Mask) -> Floats:
     """At each node, the sum over its cells of their measure times the value in that cell."""
+    if U.time.steady and uses_time(U, data):
+        raise InputError(f"{name} uses the time, but the problem is steady: give SpaceTime T and steps")
     evaluate = ufl_sampler(U, data, name, cells)
     rows = []
     for step in steps if uses_time(U, data) else steps[:1]:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fracctl.runtime.arrays import Floats, Indices
+from fracctl.spaces.nodal import NodalSpace
 from fracctl.spaces.spacetime import SpaceTime
 
 
@@ -20,14 +21,14 @@ class Numbering:
 
     def __init__(self, U: SpaceTime) -> None:
         self.comm = U.comm
-        index_map, geometry = U.V.dofmap.index_map, U.mesh.geometry
-        self._counts = np.array(self.comm.allgather(U.shape[1]))
+        index_map, geometry = U.V.dofmap.index_map, U.V.mesh.geometry
+        self._counts = np.array(self.comm.allgather(U.space.size))
         inputs = np.empty(index_map.size_local + index_map.num_ghosts, dtype=np.int64)
         inputs[U.V.dofmap.list] = geometry.input_global_indices[geometry.dofmaps[0]]
         points = self._collect(U.points)
         cells = self._collect(index_map.local_to_global(U.cells.ravel()).reshape(U.cells.shape))
 
-        self._node_order = _node_order(points, cells, self._collect(inputs[: U.shape[1]]))
+        self._node_order = _node_order(points, cells, self._collect(inputs[: U.space.size]))
         self._numbers = np.argsort(self._node_order)
         cells = np.sort(self._numbers[cells], axis=1)
         self._cell_order = np.lexsort(cells.T[::-1])
@@ -55,14 +56,14 @@ class Numbering:
         return values[:0] if parts is None else np.concatenate(parts)
 
 
-_KNOWN: WeakKeyDictionary[SpaceTime, Numbering] = WeakKeyDictionary()
+_KNOWN: WeakKeyDictionary[NodalSpace, Numbering] = WeakKeyDictionary()
 
 
 def numbering(U: SpaceTime) -> Numbering:
     """The numbering of a space's mesh. Collective, and computed once for each space."""
-    if U not in _KNOWN:
-        _KNOWN[U] = Numbering(U)
-    return _KNOWN[U]
+    if U.space not in _KNOWN:
+        _KNOWN[U.space] = Numbering(U)
+    return _KNOWN[U.space]
 
 
 def _node_order(points: Floats, cells: Indices, inputs: Indices) -> Indices:

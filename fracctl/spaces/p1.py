@@ -50,6 +50,21 @@ def sum_at_nodes(V: FunctionSpace, nodes: Indices, values: Floats | float) -> Fl
     return total.array[: V.dofmap.index_map.size_local].copy()
 
 
+def facet_nodes(V: FunctionSpace, facets: Mask) -> Indices:
+    """The local node numbers, (facets, tdim), of some of the facets that this rank owns."""
+    topology = V.mesh.topology
+    vertices = topology.connectivity(topology.dim - 1, 0).array.reshape(-1, topology.dim)
+    return vertex_nodes(V)[vertices[np.flatnonzero(facets)]]
+
+
+def vertex_nodes(V: FunctionSpace) -> Indices:
+    """The local node at each vertex of the mesh's topology."""
+    topology, nodes = V.mesh.topology, V.dofmap.list
+    numbers = np.empty(nodes.max(initial=-1) + 1, dtype=np.int32)
+    numbers[topology.connectivity(topology.dim, 0).array] = nodes.ravel()
+    return numbers
+
+
 def boundary_nodes(V: FunctionSpace) -> Mask:
     """Which of the owned nodes lie on the boundary of the mesh."""
     facets = boundary_facets(V.mesh)

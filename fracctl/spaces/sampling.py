@@ -12,6 +12,7 @@ import ufl
 from fracctl.runtime.arrays import Floats, Mask
 from fracctl.runtime.errors import InputError
 from fracctl.spaces.spacetime import SpaceTime
+from fracctl.spaces.trace import Trace
 
 
 def call_at(function: Callable[..., Any], name: str, times: Floats, points: Floats) -> Floats:
@@ -69,13 +70,30 @@ def ufl_sampler(
         expression = ufl.conditional(expression, 1.0, 0.0)
     if expression.ufl_shape != () or ufl.algorithms.extract_arguments(expression):
         raise InputError(f"{name} must be a scalar, without test or trial functions")
-    if any(domain != U.mesh.ufl_domain() for domain in ufl.domain.extract_domains(expression)):
+    domains = ufl.domain.extract_domains(expression)
+    mesh = U.V.mesh if U.V.mesh.ufl_domain() in domains else U.mesh
+    if any(domain != mesh.ufl_domain() for domain in domains):
         raise InputError(f"{name} is defined on another mesh; interpolate it on this one first")
-    if not ufl.domain.extract_domains(expression):  # a bare number, which DOLFINx cannot evaluate on a mesh
-        expression = expression + dolfinx.fem.Constant(U.mesh, 0.0)
-    points = basix.geometry(U.mesh.basix_cell())
+    if not domains:  # a bare number, which DOLFINx cannot evaluate on a mesh
+        expression = expression + dolfinx.fem.Constant(mesh, 0.0)
+    if U.trace is not None and mesh is U.mesh:
+        return _face_sampler(U, U.trace, expression, cells, centres)
+    points = basix.geometry(mesh.basix_cell())
     if centres:
         points = points.mean(axis=0, keepdims=True)
     compiled = dolfinx.fem.Expression(expression, points)
     numbers = np.flatnonzero(cells).astype(np.int32)
-    return lambda: compiled.eval(U.mesh, numbers).reshape(len(numbers), len(points))
+    return lambda: compiled.eval(mesh, numbers).reshape(len(numbers), len(points))
+
+
+def _face_sampler(
+    U: SpaceTime, trace: Trace, expression: ufl.core.expr.Expr, cells: Mask, centres: bool
+) -> Callable[[], Floats]:
+    """For an expression on the part: its values in the cell behind each cell of the face."""
+    corners = basix.geometry(U.mesh.basix_cell())
+    facet_centres = (corners.sum(axis=0) - corners) / (len(corners) - 1)  # each opposite to its corner
+    compiled = dolfinx.fem.Expression(expression, facet_centres if centres else corners)
+    behind, places = trace.cells_behind[cells], trace.corners_behind[cells]
+    if centres:
+        places = sum(range(len(corners))) - places.sum(axis=1, keepdims=True)
+    return lambda: np.take_along_axis(compiled.eval(U.mesh, behind).reshape(-1, len(corners)), places, axis=1)

@@ -1,73 +1,112 @@
-"""The space of controls: P1 in time times P1 in space."""
+"""The space of controls: a time grid times a nodal space."""
 
+import math
+from copy import copy
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import dolfinx
-import dolfinx.fem.petsc
 import numpy as np
-import scipy.linalg
-import ufl
 from petsc4py import PETSc
 
-from fracctl.mesh.geometry import check_mesh, simplex_measures
+from fracctl.mesh.geometry import check_mesh
 from fracctl.mesh.groups import as_domain
 from fracctl.runtime.arrays import Floats
-from fracctl.runtime.errors import ConvergenceError, InputError, check_choice, check_count, check_number
-from fracctl.runtime.parallel import failing_together, global_sum, lasting, require_memory
-from fracctl.spaces import p1
+from fracctl.runtime.errors import InputError, check_choice, check_count
+from fracctl.runtime.parallel import failing_together, global_sum, require_memory
+from fracctl.spaces.nodal import NodalSpace
+from fracctl.spaces.time_grid import TimeGrid
+from fracctl.spaces.trace import Trace
 
 MASSES = ("lumped", "consistent")
 
-# A solve holds about this many arrays of the size of a control.
-_CONTROLS_IN_A_SOLVE = 48
+# A solve holds about this many arrays of the size of a control, and of a state.
+_CONTROLS_IN_A_SOLVE, _STATES_IN_A_SOLVE = 40, 8
 
 
 class SpaceTime:
-    """P1 functions on `steps + 1` equidistant times in [0, T], with values in the P1 space `V` of a mesh.
+    """Controls that are P1 in time and in space, on a part or on some of its faces.
 
-    A member is a NumPy array of `shape` (times, nodes owned by this rank). All methods are collective.
+    A control is a NumPy array of `shape`: (times, nodes owned by this rank), or (times, components, nodes).
+    All methods are collective.
 
     Args:
         mesh: A DOLFINx simplex mesh, DOLFINx's `MeshData`, or what `read_mesh` returns.
-        T: The final time.
-        steps: The number of time steps.
+        T, steps: The final time and the number of equal steps. Without them the problem is steady, and has
+            one time, 0, of weight 1.
+        on: A boundary group, or a list of them, on which the control lives. By default it fills the part.
+        components: The number of components of a vector control.
         mass: "lumped" takes L² products by nodal quadrature and the trapezoidal rule; "consistent", exactly.
+
+    Attributes:
+        mesh, domain: The whole part, and the same with its groups.
+        V, dim, points, measure: The control's P1 space, and the dimension, the owned nodes and the size of
+            its mesh.
+        time, space: The two factors.
+        trace: With `on`, the way between the part's nodes and the control's; otherwise None.
+        t: The time, in data and forms written in UFL.
     """
 
-    def __init__(self, mesh: Any, *, T: float, steps: int, mass: str = "lumped") -> None:
-        self.T = check_number("T", T, above=0)
-        self.steps = check_count("steps", steps)
+    def __init__(
+        self,
+        mesh: Any,
+        *,
+        T: float | None = None,
+        steps: int | None = None,
+        on: Any = None,
+        components: int | None = None,
+        mass: str = "lumped",
+    ) -> None:
         self.mass = check_choice("mass", mass, MASSES)
+        self.time = TimeGrid(T, steps, lumped=mass == "lumped")
+        components = None if components is None else check_count("components", components)
         self.domain = as_domain(mesh)
         self.mesh = self.domain.mesh
-        self.comm = lasting(self.mesh.comm)
         check_mesh(self.mesh)
+        self._whole = NodalSpace(self.domain, lumped=mass == "lumped")
+        self.comm = self._whole.comm
+        self._place(on, None if on is None else Trace(self._whole, on), components)
+        self._require_memory()
+        self.T, self.steps, self.dt = self.time.T, self.time.steps, self.time.dt
+        self.times, self.time_weights = self.time.times, self.time.weights
+        self.t = dolfinx.fem.Constant(self.mesh, 0.0)
 
-        self.dim = self.mesh.topology.dim
-        self.V = dolfinx.fem.functionspace(self.mesh, ("Lagrange", 1))
-        self.shape = (self.steps + 1, self.V.dofmap.index_map.size_local)
+    def _place(self, on: Any, trace: Trace | None, components: int | None) -> None:
+        self.on, self.trace, self.components = on, trace, components
+        self.space = space = self._whole if trace is None else trace.face
+        vector = () if components is None else (components,)
+        self.shape: tuple[int, ...] = (self.time.steps + 1, *vector, space.size)
+        self.V, self.dim, self.points, self.measure = space.V, space.dim, space.points, space.measure
+        self.cells, self.cell_measures = space.cells, space.cell_measures
+        self.node_weights, self.boundary_nodes = space.node_weights, space.boundary_nodes
+
+    def _require_memory(self) -> None:
+        controls = _CONTROLS_IN_A_SOLVE * math.prod(self.shape[:-1]) * (self.shape[-1] + 1)
+        states = _STATES_IN_A_SOLVE * self.shape[0] * (self._whole.size + 1)
+        nodes = self._whole.V.dofmap.index_map.size_global
         require_memory(
             self.comm,
-            8.0 * _CONTROLS_IN_A_SOLVE * self.shape[0] * (self.shape[1] + 1),
-            purpose=f"controls with {self.steps:,} steps on {self.V.dofmap.index_map.size_global:,} nodes",
+            8.0 * (controls + states),
+            purpose=f"controls with {self.time.steps:,} steps on {nodes:,} nodes",
             advice="Use fewer steps, a coarser mesh or more machines.",
         )
-        self.times = np.linspace(0.0, self.T, self.steps + 1)
-        self.t = dolfinx.fem.Constant(self.mesh, 0.0)  # the time, in data and forms written in UFL
-        self.dt = self.T / self.steps
-        self.time_weights = np.full(self.steps + 1, self.dt)
-        self.time_weights[[0, -1]] /= 2
 
-        points = p1.node_points(self.V)
-        self.points = points[: self.shape[1]]
-        self.cells = p1.owned_cells(self.V)
-        self.cell_measures = simplex_measures(points[self.cells])
-        self.node_weights = p1.sum_at_nodes(
-            self.V, self.cells, self.cell_measures[:, None] / self.cells.shape[1]
-        )
-        self.measure = global_sum(self.comm, self.cell_measures)
-        self.boundary_nodes = p1.boundary_nodes(self.V)
+    @cached_property
+    def state_space(self) -> Self:
+        """Scalar functions on the whole part at the same times: where states, targets and data live."""
+        return self.scalar if self.trace is None else self._sibling(None, None)
+
+    @cached_property
+    def scalar(self) -> Self:
+        """Scalar functions at the control's own nodes and times."""
+        return self if self.components is None else self._sibling(self.on, self.trace)
+
+    def _sibling(self, on: Any, trace: Trace | None) -> Self:
+        sibling = copy(self)
+        for derived in ("state_space", "scalar"):
+            vars(sibling).pop(derived, None)
+        sibling._place(on, trace, None)
+        return sibling
 
     def zeros(self) -> Floats:
         """The zero control."""
@@ -76,17 +115,10 @@ class SpaceTime:
     def function(self, values: Floats, *, time: float | None = None, name: str = "f") -> dolfinx.fem.Function:
         """A DOLFINx Function from values at the owned nodes, or from a whole control at any `time`."""
         with failing_together(self.comm):
-            expected = self.shape[1:] if time is None else self.shape
-            if np.shape(values) != expected:
-                raise InputError(f"expected an array of shape {expected}, not {np.shape(values)}")
-        if time is not None:
-            position = check_number("time", time, at_least=0, at_most=self.T * (1 + 1e-12)) / self.dt
-            step = min(int(position), self.steps - 1)
-            values = (step + 1 - position) * values[step] + (position - step) * values[step + 1]
-        function = dolfinx.fem.Function(self.V, name=name)
-        function.x.array[: self.shape[1]] = values
-        function.x.scatter_forward()
-        return function
+            expected = [self.shape[1:], self.shape[-1:]] if time is None else [self.shape]
+            if np.shape(values) not in expected:
+                raise InputError(f"expected an array of shape {expected[0]}, not {np.shape(values)}")
+        return self.space.function(values if time is None else self.time.at(values, time), name)
 
     def inner(self, u: Floats, v: Floats) -> float:
         """The discrete L²(I×Ω) product."""
@@ -100,64 +132,23 @@ class SpaceTime:
 
     def apply_mass(self, u: Floats) -> Floats:
         """The coefficients of the functional `inner(u, ·)`."""
-        return self.apply_space_mass(self.apply_time_mass(u))
+        return self.space.apply_mass(self.time.apply_mass(u))
 
     def riesz(self, derivative: Floats) -> Floats:
         """The gradient that belongs to the partial derivatives of a function: the inverse of `apply_mass`."""
-        if self.mass == "lumped":
-            return self.solve_time_mass(derivative) / self.node_weights
-        gradient = self.solve_time_mass(derivative)
-        rhs, solution = self.space_mass.createVecs()
-        for row in gradient:
-            rhs.array[:] = row
-            self._mass_solver.solve(rhs, solution)
-            if self._mass_solver.getConvergedReason() <= 0:
-                raise ConvergenceError("a solve with the mass matrix failed; is the derivative finite?")
-            row[:] = solution.array_r
-        return gradient
-
-    def apply_time_mass(self, u: Floats) -> Floats:
-        """The mass matrix in time, applied at every node."""
-        weighted = self.time_weights[:, None] * u
-        if self.mass == "consistent":
-            weighted *= 2 / 3
-            weighted[1:] += self.dt / 6 * u[:-1]
-            weighted[:-1] += self.dt / 6 * u[1:]
-        return weighted
-
-    def solve_time_mass(self, values: Floats) -> Floats:
-        """The inverse of `apply_time_mass`."""
-        if self.mass == "lumped":
-            return values / self.time_weights[:, None]
-        bands = np.stack([np.full(self.steps + 1, self.dt / 6), 2 / 3 * self.time_weights])
-        return np.ascontiguousarray(scipy.linalg.solveh_banded(bands, values, check_finite=False))
+        return self.space.solve_mass(self.time.solve_mass(derivative))
 
     def apply_space_mass(self, values: Floats) -> Floats:
         """The mass matrix in space, applied to one time or to each."""
-        if self.mass == "lumped":
-            return values * self.node_weights
-        x, y = self.space_mass.createVecs()
-        weighted = np.empty(np.shape(values))
-        for index in np.ndindex(weighted.shape[:-1]):
-            x.array[:] = values[index]
-            self.space_mass.mult(x, y)
-            weighted[index] = y.array_r
-        return weighted
+        return self.space.apply_mass(values)
 
-    @cached_property
+    def apply_time_mass(self, u: Floats) -> Floats:
+        return self.time.apply_mass(u)
+
+    def solve_time_mass(self, values: Floats) -> Floats:
+        return self.time.solve_mass(values)
+
+    @property
     def space_mass(self) -> PETSc.Mat:
         """The mass matrix of `V`, lumped or consistent."""
-        rule = {"quadrature_rule": "vertex", "quadrature_degree": 1} if self.mass == "lumped" else {}
-        form = ufl.TrialFunction(self.V) * ufl.TestFunction(self.V) * ufl.dx(metadata=rule)
-        matrix = dolfinx.fem.petsc.assemble_matrix(dolfinx.fem.form(form))
-        matrix.assemble()
-        return matrix
-
-    @cached_property
-    def _mass_solver(self) -> PETSc.KSP:
-        solver = PETSc.KSP().create(self.comm)
-        solver.setOperators(self.space_mass)
-        solver.setType("cg")
-        solver.getPC().setType("jacobi")
-        solver.setTolerances(rtol=1e-14, atol=0.0)
-        return solver
+        return self.space.mass_matrix

@@ -39,7 +39,7 @@ class Boundary:
         self.transfer: list[PETSc.Mat] = []
         table = _checked({} if conditions is None else conditions)
         # In this order, so that a named group's temperature overrides the default's where they meet.
-        for key, facets in split_boundary(U, table, name="boundary").items():
+        for key, facets in split_boundary(U.space, table, name="boundary").items():
             if global_any(U.comm, facets):
                 self._add(table[key], facets, f"boundary.{key}")
 
@@ -53,7 +53,7 @@ class Boundary:
             self.fixed |= nodes
             self.temperature[:, nodes] = values["temperature"][:, nodes]
             return
-        if global_any(U.comm, facets & ~exterior_facets(U)):
+        if global_any(U.comm, facets & ~exterior_facets(U.space)):
             raise InputError(f"{name} lies inside the mesh, where only a temperature can be given")
         assemble = facet_mass(U, facets)
         if "flux" in values:
