@@ -10,6 +10,7 @@ import numpy as np
 import ufl
 
 from fracctl.runtime.arrays import Floats, Mask
+from fracctl.runtime.compiling import compile_expression
 from fracctl.runtime.errors import InputError
 from fracctl.spaces.spacetime import SpaceTime
 from fracctl.spaces.trace import Trace
@@ -77,22 +78,22 @@ def ufl_sampler(
     if not domains:  # a bare number, which DOLFINx cannot evaluate on a mesh
         expression = expression + dolfinx.fem.Constant(mesh, 0.0)
     if U.trace is not None and mesh is U.mesh:
-        return _face_sampler(U, U.trace, expression, cells, centres)
+        return _face_sampler(U, U.trace, expression, name, cells, centres)
     points = basix.geometry(mesh.basix_cell())
     if centres:
         points = points.mean(axis=0, keepdims=True)
-    compiled = dolfinx.fem.Expression(expression, points)
+    compiled = compile_expression(expression, points, U.comm, name=name)
     numbers = np.flatnonzero(cells).astype(np.int32)
     return lambda: compiled.eval(mesh, numbers).reshape(len(numbers), len(points))
 
 
 def _face_sampler(
-    U: SpaceTime, trace: Trace, expression: ufl.core.expr.Expr, cells: Mask, centres: bool
+    U: SpaceTime, trace: Trace, expression: ufl.core.expr.Expr, name: str, cells: Mask, centres: bool
 ) -> Callable[[], Floats]:
     """For an expression on the part: its values in the cell behind each cell of the face."""
     corners = basix.geometry(U.mesh.basix_cell())
     facet_centres = (corners.sum(axis=0) - corners) / (len(corners) - 1)  # each opposite to its corner
-    compiled = dolfinx.fem.Expression(expression, facet_centres if centres else corners)
+    compiled = compile_expression(expression, facet_centres if centres else corners, U.comm, name=name)
     behind, places = trace.cells_behind[cells], trace.corners_behind[cells]
     if centres:
         places = sum(range(len(corners))) - places.sum(axis=1, keepdims=True)
