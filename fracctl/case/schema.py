@@ -5,43 +5,29 @@ from typing import Annotated, Any
 
 from pydantic import PrivateAttr, ValidationInfo, field_validator
 
+from fracctl.case.declared import section_of
 from fracctl.case.mesh import Mesh
 from fracctl.case.objective import Objective
 from fracctl.case.section import Section
 from fracctl.case.solver import Solver
 from fracctl.case.values import Selection, choice, count, number
-from fracctl.fractional.options import (
-    BOUNDARIES,
-    FORMATS,
-    KINDS,
-    LOOSEST_RTOL,
-    TIGHTEST_RTOL,
-    check_format,
-    resolve_boundary,
-)
-from fracctl.problem.options import QUADRATURES, SIGNS
+from fracctl.fractional.options import check_format, resolve_boundary
+from fracctl.problem.options import ProblemOptions
 from fracctl.runtime.errors import InputError
 from fracctl.runtime.size_limits import MAX_STEPS
 
-Positive = Annotated[float, number(above=0)]
-NonNegative = Annotated[float, number(at_least=0)]
-Share = Annotated[float, number(above=0, at_most=1)]
-
+_CostKeys: Any = section_of(ProblemOptions, "cost")
+_SpaceKeys: Any = section_of(ProblemOptions, "space")
+_ActuatorKeys: Any = section_of(ProblemOptions, "actuators")
 _EMPTY: Any = {}
 
 
 class Time(Section):
-    end: Positive
+    end: Annotated[float, number(above=0)]
     steps: Annotated[int, count(1, MAX_STEPS)]
 
 
-class Cost(Section):
-    alpha: Positive
-    beta: NonNegative
-    gamma: NonNegative | None = None
-    p: Share
-    quadrature: Annotated[str, choice(*QUADRATURES)] = "nodal"
-
+class Cost(_CostKeys):
     @field_validator("gamma")
     @classmethod
     def _given_or_searched(cls, gamma: float | None, info: ValidationInfo) -> float | None:
@@ -50,13 +36,7 @@ class Cost(Section):
         return gamma
 
 
-class Space(Section):
-    s: Annotated[float, number(above=0, below=1)]
-    kind: Annotated[str, choice(*KINDS)] = "integral"
-    boundary: Annotated[str, choice(*BOUNDARIES)] | None = None
-    length: Positive = 1.0
-    format: Annotated[str, choice(*FORMATS)] = "auto"
-    rtol: Annotated[float, number(at_least=TIGHTEST_RTOL, at_most=LOOSEST_RTOL)] = 1e-6
+class Space(_SpaceKeys):
     mass: Annotated[str, choice("lumped", "consistent")] = "lumped"
 
     @field_validator("boundary")
@@ -74,11 +54,8 @@ class Space(Section):
         return name
 
 
-class Actuators(Section):
-    max_coverage: Share | None = None
-    max_amplitude: Positive | None = None
+class Actuators(_ActuatorKeys):
     allowed: Selection | None = None
-    sign: Annotated[str, choice(*SIGNS)] = "any"
 
 
 class Case(Section):

@@ -3,14 +3,12 @@
 import re
 from typing import Annotated, Any
 
-from pydantic import ValidationInfo, field_validator
+from pydantic import SerializerFunctionWrapHandler, ValidationInfo, field_validator, model_serializer
 
-from fracctl.case.section import Section
-from fracctl.case.values import AS_TEXT, Datum, choice, count, datum, number
+from fracctl.case.declared import section_of
+from fracctl.case.values import AS_TEXT, Datum, datum
 from fracctl.runtime.errors import InputError
-from fracctl.solvers.settings import METHODS, STOPPING_RULES, SUBPROBLEMS, WEIGHT_QUADRATURES, Settings
-
-Number = Annotated[float, number()]
+from fracctl.solvers.settings import ONLY_FOR_MM, Settings
 
 _START = ("start_u", "start_w")
 
@@ -19,24 +17,16 @@ _PETSC_SOLVER = re.compile(r"-?(snes|ksp|pc)_\w+")
 _PETSC_UNSAFE = re.compile("python|view|monitor|file|dump|load|converged_(reason|rate)", re.IGNORECASE)
 
 
-class Solver(Section):
+_Keys: Any = section_of(Settings)
+
+
+class Solver(_Keys):
     """The keys are the options of `solve`."""
 
-    method: Annotated[str, choice(*METHODS)] = Settings.method
-    subproblem: Annotated[str, choice(*SUBPROBLEMS)] = Settings.subproblem
-    max_iterations: Annotated[int, count(1, 10**9)] = Settings.max_iterations
-    tolerance: Number = Settings.tolerance
     options_prefix: str = Settings.options_prefix
     petsc_options: dict[str, Any] | None = None
     start_u: Datum | None = None
     start_w: Annotated[Any, datum("xyz", at_least=0), AS_TEXT] | None = None
-    L: Number | None = None
-    b: Number | None = None
-    epsilon: Number | None = None
-    epsilon_factor: Number | None = None
-    epsilon_min: Number | None = None
-    stop: Annotated[str, choice(*STOPPING_RULES)] | None = None
-    weight_quadrature: Annotated[str, choice(*WEIGHT_QUADRATURES)] | None = None
 
     @field_validator("*")
     @classmethod
@@ -44,6 +34,11 @@ class Solver(Section):
         if info.field_name not in _START:
             Settings.from_keywords({"method": info.data.get("method", "mm"), str(info.field_name): value})
         return value
+
+    @model_serializer(mode="wrap")
+    def _without_idle_keys(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        idle = set(ONLY_FOR_MM) - self.model_fields_set
+        return {name: value for name, value in serialize(self).items() if name not in idle}
 
     @field_validator("petsc_options")
     @classmethod

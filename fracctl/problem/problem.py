@@ -1,7 +1,7 @@
 """The problem: minimise f(u) + α/2 ‖u‖² + β/2 ‖w‖²_W + γ ∫|w|^p subject to |u| ≤ w."""
 
 import dataclasses
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
@@ -13,13 +13,14 @@ from fracctl.problem.arguments import as_control, as_envelope
 from fracctl.problem.evaluations import CountedObjective
 from fracctl.problem.feasible import FeasibleSet, Interval
 from fracctl.problem.norm import FractionalTerm, SobolevNorm
-from fracctl.problem.options import QUADRATURES, SIGNS
+from fracctl.problem.options import ProblemOptions
 from fracctl.problem.sparsity import Sparsity
 from fracctl.problem.stationarity import Stationarity, check_stationarity
 from fracctl.runtime.arrays import Floats
-from fracctl.runtime.errors import InputError, check_choice, check_number
+from fracctl.runtime.errors import InputError
+from fracctl.runtime.options import declared
 from fracctl.runtime.parallel import global_any
-from fracctl.spaces.selection import Selection, node_mask
+from fracctl.spaces.selection import node_mask
 from fracctl.spaces.spacetime import SpaceTime
 
 
@@ -39,7 +40,7 @@ class Terms:
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class Problem(ProblemOptions):
     """Minimise f(u) + α/2 ‖u‖² + β/2 ‖w‖²_W + γ ∫|w|^p subject to |u(t, x)| ≤ w(x).
 
     The fractional Laplacian is assembled when it is first needed, and never if β = 0.
@@ -61,40 +62,12 @@ class Problem:
     """
 
     f: Objective
-    _: KW_ONLY
-    alpha: float
-    beta: float
-    gamma: float | None = None
-    p: float
-    s: float
-    kind: str = "integral"
-    boundary: str | None = None
-    length: float = 1.0
-    format: str = "auto"
-    rtol: float = 1e-6
-    quadrature: str = "nodal"
-    allowed: Selection = field(default=None, repr=False)
-    max_amplitude: float | None = None
-    sign: str = "any"
-    max_coverage: float | None = None
 
     def __post_init__(self) -> None:
         check_objective(self.f)
-        self._keep_number("alpha", above=0)
-        self._keep_number("beta", at_least=0)
-        self._keep_number("p", above=0, at_most=1)
-        self._keep_number("s", above=0, below=1)
-        self._keep_number("length", above=0)
-        if self.gamma is not None:
-            self._keep_number("gamma", at_least=0)
-        elif self.max_coverage is None:
+        super().__post_init__()
+        if self.gamma is None and self.max_coverage is None:
             raise InputError("gamma is needed, unless max_coverage is given")
-        if self.max_amplitude is not None:
-            self._keep_number("max_amplitude", above=0)
-        if self.max_coverage is not None:
-            self._keep_number("max_coverage", above=0, at_most=1)
-        check_choice("quadrature", self.quadrature, QUADRATURES)
-        check_choice("sign", self.sign, SIGNS)
         if not global_any(self.U.comm, self.limits.allowed):
             raise InputError(self._why_no_node_is_free())
 
@@ -136,6 +109,16 @@ class Problem:
             other.W.fractional = self.W.fractional
         return other
 
+    def tables(self) -> dict[str, dict[str, Any]]:
+        """The numbers and choices that pose the problem, named as in a case. Fields in space are left out."""
+        U = self.U
+        tables: dict[str, dict[str, Any]] = {"time": {"end": U.T, "steps": U.steps}}
+        for name, entry in declared(self).items():
+            if entry.rule and isinstance(value := getattr(self, name), float | int | str | None):
+                tables.setdefault(str(entry.table), {})[name] = value
+        tables["space"] |= {"boundary": self.W.fractional.boundary, "mass": U.mass}
+        return tables
+
     def evaluate(self, u: Floats, w: Any) -> Terms:
         """The terms of the objective at any point, feasible or not. w is a Function or its owned values."""
         u, w = as_control(self.U, u), as_envelope(self.U, w)
@@ -150,9 +133,6 @@ class Problem:
         """`evaluate` for arrays that need no checks, when f(u) is known to be `value`."""
         regularity = self.beta / 2 * self.W.squared(w) if self.beta else 0.0
         return Terms(value, self.alpha / 2 * self.U.inner(u, u), regularity, self.sparsity.value(w))
-
-    def _keep_number(self, name: str, **bounds: float) -> None:
-        object.__setattr__(self, name, check_number(name, getattr(self, name), **bounds))
 
     def _why_no_node_is_free(self) -> str:
         if not global_any(self.U.comm, node_mask(self.U, self.allowed)):

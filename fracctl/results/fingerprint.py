@@ -3,21 +3,32 @@
 import hashlib
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import MISSING, dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fracctl.problem.evaluations import CountedObjective, NotFiniteError
+from fracctl.problem.options import ProblemOptions
 from fracctl.problem.problem import Problem
-from fracctl.results.summary import plain, problem_sections
+from fracctl.results.summary import plain
 from fracctl.runtime.errors import ConvergenceError
+from fracctl.runtime.options import declared
 from fracctl.solvers.progress import State
+from fracctl.solvers.settings import Settings
 from fracctl.spaces.numbering import numbering
 
 # Other ranks give other round-off, and iterative state solves stop elsewhere.
 _SAME = 1e-7
+
+# A problem's options are named with their table, and those of `solve` without.
+_OPTIONS = {f"{entry.table}.{name}": entry for name, entry in declared(ProblemOptions).items()} | declared(
+    Settings
+)
+_FREE = {name for name, entry in _OPTIONS.items() if not entry.identifies}
+# A checkpoint that does not know of an option was written with its default.
+_DEFAULTS = {name: entry.default for name, entry in _OPTIONS.items() if entry.default is not MISSING}
 
 OBJECTIVE_CHANGED = "the objective or its data have changed"
 
@@ -40,7 +51,7 @@ class Fingerprint:
     def of(cls, problem: Problem, settings: Mapping[str, Any]) -> "Fingerprint":
         """Collective. It takes one value and one gradient of f."""
         order = numbering(problem.U)
-        sections = problem_sections(problem).items()
+        sections = problem.tables().items()
         options = {f"{title}.{key}": value for title, section in sections for key, value in section.items()}
         digests = {
             "the mesh": _digest(order.points + 0.0, order.cells.astype(np.int64)),  # + 0.0 turns −0 into 0
@@ -51,7 +62,8 @@ class Fingerprint:
     def difference(self, stored: "Fingerprint") -> str | None:
         """The first thing in which a stored fingerprint differs, in words."""
         for name in {**self.options, **stored.options}:
-            if (then := stored.options.get(name)) != (now := self.options.get(name)):
+            then, now = (side.options.get(name, _DEFAULTS.get(name)) for side in (stored, self))
+            if then != now and name not in _FREE:
                 return f"{name} was {then!r}, and is now {now!r}"
         for name, digest in self.digests.items():
             if stored.digests.get(name) != digest:

@@ -12,7 +12,6 @@ import numpy as np
 from petsc4py import PETSc
 
 import fracctl
-from fracctl.problem.problem import Problem
 from fracctl.results.escaping import writable
 from fracctl.results.folder import FORMAT, MARK
 from fracctl.solvers.result import Result
@@ -26,7 +25,7 @@ def summarise(
     if case is None:
         settings = {name: value for name, value in vars(result.settings).items() if not callable(value)}
         case = {
-            **problem_sections(problem),
+            **problem.tables(),
             "objective": {"type": type(problem.f).__name__},
             "solver": settings,
         }
@@ -67,21 +66,6 @@ def summarise(
             "history": result.history,
         }
     )
-
-
-def problem_sections(problem: Problem) -> dict[str, dict[str, Any]]:
-    """The numbers and choices that pose a problem, named as in a case file."""
-
-    def pick(*names: str) -> dict[str, Any]:
-        return {name: getattr(problem, name) for name in names}
-
-    U, boundary = problem.U, problem.W.fractional.boundary
-    return {
-        "time": {"end": U.T, "steps": U.steps},
-        "cost": pick("alpha", "beta", "gamma", "p", "quadrature"),
-        "space": {**pick("s", "kind", "length", "rtol"), "boundary": boundary, "mass": U.mass},
-        "actuators": pick("max_coverage", "max_amplitude", "sign"),
-    }
 
 
 def plain(value: Any) -> Any:

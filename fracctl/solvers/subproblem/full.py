@@ -91,9 +91,7 @@ class FullSolver:
         return self._solve(model, model.centre, w, rtol, lumped=True)
 
     def _solve(self, model: Model, u: Floats, w: Floats, rtol: float, *, lumped: bool) -> Step:
-        self._newton.system = system = ComplementaritySystem(
-            self._problem, self._limits, model, lumped=lumped
-        )
+        self._newton.system = system = ComplementaritySystem(self._problem, model, lumped=lumped)
         if system.amplitude == 0:
             return Step(np.zeros_like(u), np.zeros_like(w), 0, 0)
         self._unit = math.sqrt(global_sum(self._problem.U.comm, model.centre**2)) / _UNKNOWNS
