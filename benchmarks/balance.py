@@ -16,7 +16,6 @@ import fracctl as fc
 from fracctl.fractional import formats
 from fracctl.fractional.clusters.exchange import Exchange
 from fracctl.fractional.clusters.panels import panel_entries
-from fracctl.fractional.laplacian import compile_kernels
 from fracctl.fractional.near import facet_term
 from fracctl.fractional.near.boundary_term import BoundaryTerm
 
@@ -56,7 +55,6 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--nodes", type=int, default=100_000)
     V = p1(box_mesh(2, parser.parse_args().nodes))
-    compile_kernels()
     counts["nodes"] = V.dofmap.index_map.size_local
     with (
         watched(facet_term, "_means", lambda _, pairs, *__: {"thousand pairs of facets": len(pairs) / 1e3}),

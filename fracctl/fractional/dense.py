@@ -5,9 +5,9 @@ from dolfinx.fem import FunctionSpace
 from petsc4py import PETSc
 
 from fracctl.fractional.clusters.partition import Panel, Partition, octants
-from fracctl.fractional.compiler import allocating_kernel, kernel
 from fracctl.fractional.entries import Entries
 from fracctl.runtime.arrays import Floats, Indices
+from fracctl.runtime.kernels import allocating_kernel, kernel
 from fracctl.runtime.parallel import lasting
 
 

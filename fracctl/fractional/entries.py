@@ -3,7 +3,6 @@
 import numpy as np
 
 from fracctl.fractional.accuracy import Accuracy
-from fracctl.fractional.compiler import kernel
 from fracctl.fractional.far.expansion import Expansion
 from fracctl.fractional.near.field import near_field
 from fracctl.fractional.near.partners import Csr, csr_arrays
@@ -11,6 +10,7 @@ from fracctl.fractional.potentials import Potentials
 from fracctl.fractional.tiles import compact_order
 from fracctl.fractional.triangulation import Triangulation
 from fracctl.runtime.arrays import Floats, Indices
+from fracctl.runtime.kernels import kernel
 
 
 class Entries:

@@ -12,6 +12,7 @@ from fracctl.fractional.clusters.partition import Partition
 from fracctl.fractional.dense import dense_bytes, dense_columns, dense_matrix
 from fracctl.fractional.entries import Entries
 from fracctl.fractional.hierarchical import HierarchicalOperator
+from fracctl.fractional.laplace_beltrami import LaplaceBeltrami
 from fracctl.fractional.spectral.operator import Resolvents, SpectralOperator, spectral_columns
 from fracctl.fractional.triangulation import gather_triangulation
 from fracctl.runtime.errors import InputError
@@ -70,13 +71,12 @@ def assemble_singular(
     return _named(HierarchicalOperator(partition, panels, entries).as_matrix(V), format, *warnings)
 
 
-def assemble_spectral(V: FunctionSpace, s: float, *, format: str, rtol: float) -> PETSc.Mat:
+def assemble_spectral(V: FunctionSpace, s: float, *, boundary: str, format: str, rtol: float) -> PETSc.Mat:
     if format == "auto":
         format = "dense" if V.dofmap.index_map.size_global <= _FEW_NODES and _dense_fits(V) else "matrix-free"
     if format == "dense":
         _require_dense(V, "matrix-free")
-    mesh = gather_triangulation(V)
-    resolvents = Resolvents(mesh, np.concatenate(mesh.comm.allgather(boundary_nodes(V))), s, rtol)
+    resolvents = Resolvents(LaplaceBeltrami(V), boundary_nodes(V) & (boundary == "zero"), s, rtol)
     if format == "dense":
         return _named(dense_matrix(V, spectral_columns(resolvents)), format)
     return _named(SpectralOperator(resolvents).as_matrix(V), format)

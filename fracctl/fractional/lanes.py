@@ -69,9 +69,14 @@ def _overload_arithmetic(instruction: str, *operators: Any) -> None:
     def apply(_context: Any, a: Any, b: Any) -> Any:
         return lanewise(lambda builder, x, y: getattr(builder, instruction)(x, y, flags=("contract",)), a, b)
 
+    def operation(a: Any, b: Any) -> Any:
+        return apply(a, b)
+
+    # Else only a counter tells the four apart, and it differs between the processes that fill the cache.
+    operation.__qualname__ = instruction
     for python_operator in operators:
-        overload(python_operator, jit_options={"forceinline": True}, strict=False)(
-            lambda a, b: (lambda a, b: apply(a, b)) if isinstance(a, Lanes) or isinstance(b, Lanes) else None
+        overload(python_operator, jit_options={"forceinline": True, "no_cfunc_wrapper": True}, strict=False)(
+            lambda a, b: operation if isinstance(a, Lanes) or isinstance(b, Lanes) else None
         )
 
 

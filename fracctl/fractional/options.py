@@ -9,16 +9,32 @@ TIGHTEST_RTOL = 1e-10
 LOOSEST_RTOL = 1e-1
 
 
-def resolve_boundary(kind: str, boundary: str | None, s: float) -> str:
-    """The boundary condition that applies: the one given, or the kind's default."""
+def resolve_kind(kind: str | None, *, flat: bool) -> str:
+    """The kind that applies: the one given, or the default for a flat or a curved mesh."""
+    if kind is None:
+        return "integral" if flat else "spectral"
     check_choice("kind", kind, KINDS)
-    check_number("s", s, above=0, below=1)
+    if kind != "spectral" and not flat:
+        raise InputError(
+            f"the {kind} kind needs a flat domain, not a curved surface or line, nor a folded one. "
+            'Use kind = "spectral".'
+        )
+    return kind
+
+
+def resolve_boundary(kind: str, boundary: str | None, s: float, *, embedded: bool = False) -> str:
+    """The boundary condition that applies: the one given, or the kind's default.
+
+    An `embedded` mesh is a surface in space, or a line in a plane or in space.
+    """
+    check_choice("kind", kind, KINDS)
     if boundary is None:
         return "free" if kind == "regional" else "zero"
     check_choice("boundary", boundary, BOUNDARIES)
-    if boundary == "free" and kind == "spectral":
+    if boundary == "free" and kind == "spectral" and not embedded:
         raise InputError(
-            'boundary must be "zero" for the spectral kind, which is built on Dirichlet eigenpairs'
+            'boundary must be "zero" for the spectral kind, which is built on Dirichlet eigenpairs. Only on '
+            'a face or an edge of a part may it be "free".'
         )
     if boundary == "free" and kind == "integral" and s >= 0.5:
         raise InputError(

@@ -12,8 +12,8 @@ from llvmlite import ir
 from numba.extending import intrinsic
 from numpy.polynomial import Chebyshev, Polynomial
 
-from fracctl.fractional.compiler import inline
 from fracctl.fractional.lanes import DOUBLES, WIDTH, lanewise
+from fracctl.runtime.kernels import inline
 
 _BITS = ir.VectorType(ir.IntType(64), WIDTH)
 _MANTISSA_BITS = 52

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from fracctl.fractional.compiler import allocating_kernel, kernel
 from fracctl.fractional.lanes import WIDTH, zero_lanes
 from fracctl.runtime.arrays import Floats, Indices
+from fracctl.runtime.kernels import allocating_kernel, kernel
 
 
 @allocating_kernel

@@ -16,6 +16,12 @@ _FLAT = 1e-10
 
 def check_mesh(mesh: Mesh) -> None:
     """Refuse a mesh that is not made of straight, solid simplices in a line, a plane or space."""
+    check_cells(mesh)
+    flat_frame(mesh)
+
+
+def check_cells(mesh: Mesh) -> None:
+    """Refuse a mesh that is not made of straight, solid simplices. It may be a curved line or surface."""
     tdim = mesh.topology.dim
     cell = mesh.topology.cell_name()
     if cell not in ("interval", "triangle", "tetrahedron"):
@@ -30,7 +36,6 @@ def check_mesh(mesh: Mesh) -> None:
     with failing_together(lasting(mesh.comm)):
         if not np.isfinite(corners).all():
             raise InputError("the mesh has coordinates that are not finite")
-    flat_frame(mesh)
     with failing_together(lasting(mesh.comm)):
         longest = np.linalg.norm(corners[:, :, None] - corners[:, None], axis=-1).max(axis=(1, 2))
         flat = np.flatnonzero(simplex_measures(corners) * math.factorial(tdim) <= _FLAT * longest**tdim)
@@ -39,8 +44,21 @@ def check_mesh(mesh: Mesh) -> None:
             raise InputError(f"the mesh has a degenerate cell (it is flat, with no measure) at ({centre})")
 
 
+def is_flat(mesh: Mesh) -> bool:
+    """Whether a surface lies in one plane, or a line on one straight line. Collective."""
+    return _axes(mesh) is not None
+
+
 def flat_frame(mesh: Mesh) -> Floats:
     """Orthonormal axes, (3, tdim), of the line, plane or space in which the mesh lies."""
+    axes = _axes(mesh)
+    if axes is None:
+        shape = "curved surface" if mesh.topology.dim == 2 else "curved line"
+        raise InputError(f"the mesh is a {shape} in {mesh.geometry.dim}D; fracctl needs a flat domain")
+    return axes
+
+
+def _axes(mesh: Mesh) -> Floats | None:
     tdim, comm, x = mesh.topology.dim, lasting(mesh.comm), mesh.geometry.x
     if mesh.geometry.dim == tdim:
         return np.eye(3)[:, :tdim]
@@ -49,8 +67,7 @@ def flat_frame(mesh: Mesh) -> Floats:
     axes = np.linalg.eigh(comm.allreduce(centred.T @ centred)).eigenvectors[:, ::-1]
     offsets = np.abs(centred @ axes)
     if global_max(comm, offsets[:, tdim:]) > 1e-9 * global_max(comm, offsets):
-        shape = "curved surface" if tdim == 2 else "curved line"
-        raise InputError(f"the mesh is a {shape} in {mesh.geometry.dim}D; fracctl needs a flat domain")
+        return None
     return axes[:, :tdim]
 
 

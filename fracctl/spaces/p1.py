@@ -1,11 +1,11 @@
-"""The scalar P1 space on a flat simplex mesh, as plain arrays."""
+"""The scalar P1 space on a simplex mesh, as plain arrays."""
 
 import basix
 import dolfinx
 import numpy as np
 from dolfinx.fem import FunctionSpace
 
-from fracctl.mesh.geometry import boundary_facets, check_mesh
+from fracctl.mesh.geometry import boundary_facets, check_cells
 from fracctl.runtime.arrays import Floats, Indices, Mask
 from fracctl.runtime.errors import InputError
 
@@ -14,7 +14,7 @@ def check_p1(V: FunctionSpace) -> None:
     """Refuse anything but the continuous scalar P1 space on a usable mesh."""
     if not isinstance(V, FunctionSpace):
         raise InputError(f"expected a scalar P1 DOLFINx function space, not {type(V).__name__}")
-    check_mesh(V.mesh)
+    check_cells(V.mesh)
     element = V.ufl_element()
     if (
         element.is_mixed

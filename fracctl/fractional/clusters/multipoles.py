@@ -7,9 +7,9 @@ import numpy as np
 
 from fracctl.fractional.clusters.exchange import Exchange
 from fracctl.fractional.clusters.partition import Partition, octants
-from fracctl.fractional.compiler import kernel
 from fracctl.fractional.lanes import WIDTH, lane_sum, load, splat
 from fracctl.runtime.arrays import Floats, Indices
+from fracctl.runtime.kernels import kernel
 
 
 class _Step(NamedTuple):

@@ -4,10 +4,10 @@ import numpy as np
 
 from fracctl.fractional.clusters.exchange import Exchange
 from fracctl.fractional.clusters.partition import Panel, Partition
-from fracctl.fractional.compiler import kernel
 from fracctl.fractional.entries import Entries
 from fracctl.fractional.lanes import WIDTH, lane_sum, load, splat, zero_lanes
 from fracctl.runtime.arrays import Floats, Indices
+from fracctl.runtime.kernels import kernel
 
 
 def _padded(count: int) -> int:

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from fracctl.fractional.compiler import inline, kernel
 from fracctl.fractional.far.indices import MultiIndices, multi_indices
 from fracctl.fractional.far.moments import moments, stars_of
 from fracctl.fractional.far.supports import RADIUS, separation, support_table
@@ -24,6 +23,7 @@ from fracctl.fractional.power import power
 from fracctl.fractional.tiles import in_lanes, tiled
 from fracctl.fractional.triangulation import Triangulation
 from fracctl.runtime.arrays import Floats, Indices
+from fracctl.runtime.kernels import inline, kernel
 
 # So many columns are expanded together, which shares the loads of the rows' moments and of the index tables.
 _TOGETHER = 4

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from fracctl.fractional.compiler import allocating_kernel, inline
 from fracctl.fractional.far.moments import Stars
 from fracctl.fractional.lanes import WIDTH, any_less, if_less, load, store
 from fracctl.fractional.tiles import in_lanes, tiled
 from fracctl.runtime.arrays import Floats, Indices
+from fracctl.runtime.kernels import allocating_kernel, inline
 
 # The columns of a table of supports. The spread is a quadratic form: xx, xy, yy, xz, yz, zz.
 CENTRE, RADIUS, WIDEST, SPREAD, COLUMNS = 0, 3, 4, 5, 11

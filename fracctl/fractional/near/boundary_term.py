@@ -10,7 +10,6 @@ import numpy as np
 import scipy.sparse
 from scipy.special import rgamma
 
-from fracctl.fractional.compiler import inline, kernel
 from fracctl.fractional.near.boundary_means import (
     GRADIENTS,
     MEANS,
@@ -29,6 +28,7 @@ from fracctl.fractional.near.rules import rule_choices, rules
 from fracctl.fractional.near.simplices import Simplices
 from fracctl.fractional.potentials import Potentials
 from fracctl.runtime.arrays import Floats, Indices
+from fracctl.runtime.kernels import inline, kernel
 
 # Up to these levels, the means are summed in single precision.
 _SINGLE_LEVEL, _SINGLE_LEVEL_IF_STRETCHED = 24, 29

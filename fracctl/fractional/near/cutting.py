@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from fracctl.fractional.compiler import inline, kernel
 from fracctl.fractional.near.rules import RULE_COUNT, TOO_CLOSE, Rules, choose_rule
 from fracctl.fractional.near.simplices import DEEPEST, Simplices
 from fracctl.runtime.arrays import Floats, Indices
+from fracctl.runtime.kernels import inline, kernel
 
 # On the stack, the corners of a piece's second simplex start here.
 SECOND = 4

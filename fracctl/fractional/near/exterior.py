@@ -10,7 +10,6 @@ from math import ceil, log, log10
 
 import numpy as np
 
-from fracctl.fractional.compiler import allocating_kernel
 from fracctl.fractional.far.supports import CENTRE, RADIUS, WIDEST, reach
 from fracctl.fractional.lanes import WIDTH, load, splat, store
 from fracctl.fractional.near import chebyshev
@@ -19,6 +18,7 @@ from fracctl.fractional.near.rules import rule_of_degree
 from fracctl.fractional.power import power
 from fracctl.fractional.tiles import in_lanes, tiled
 from fracctl.runtime.arrays import Floats, Indices, Mask
+from fracctl.runtime.kernels import allocating_kernel
 
 _LEAF_CELLS = {1: 256, 2: 160, 3: 96}
 # A facet is far from a box at so many half-widths of the box, and radii of its cells and of the facet.

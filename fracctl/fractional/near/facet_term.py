@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from fracctl.fractional.compiler import inline, kernel
 from fracctl.fractional.lanes import maximum, splat, store, zero_lanes
 from fracctl.fractional.near import points
 from fracctl.fractional.near.partners import Csr, add_to_row, csr_arrays, unordered_pairs
@@ -17,6 +16,7 @@ from fracctl.fractional.near.simplices import Simplices
 from fracctl.fractional.potentials import Potentials
 from fracctl.fractional.power import power
 from fracctl.runtime.arrays import Floats, Indices
+from fracctl.runtime.kernels import inline, kernel
 
 # Up to this level of a pair of triangles, its tail is summed in single precision, at twice the speed.
 _SINGLE_LEVEL = 30

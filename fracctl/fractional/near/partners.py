@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from fracctl.fractional.compiler import inline, kernel
 from fracctl.runtime.arrays import Floats, Indices
+from fracctl.runtime.kernels import inline, kernel
 
 _BATCH = 2**17
 

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import basix
 import numpy as np
 
-from fracctl.fractional.compiler import inline
 from fracctl.runtime.arrays import Floats, Indices
+from fracctl.runtime.kernels import inline
 
 # Degrees worth their number of points, for points, segments, triangles and tetrahedra.
 _DEGREES = ([0], range(3, 25, 2), [4, 5, 7, 8, 9, 10, 11, 12, 14, 16], range(2, 13))

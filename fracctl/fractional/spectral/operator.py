@@ -1,4 +1,7 @@
-"""M (M⁻¹K)^s = Σ_k K (a_k K + b_k M)⁻¹ M for the Dirichlet stiffness and mass matrices K and M."""
+"""M (M⁻¹K)^s = Σ_k K (a_k K + b_k M)⁻¹ M for the stiffness and mass matrices K and M.
+
+Constants in the kernel of K are taken out before and after the sum, which would amplify rounding errors.
+"""
 
 from collections.abc import Iterator
 
@@ -8,65 +11,61 @@ import numpy as np
 import scipy.sparse
 from petsc4py import PETSc
 
+from fracctl.fractional.laplace_beltrami import LaplaceBeltrami, Rows, to_petsc
 from fracctl.fractional.shell import SymmetricOperator
 from fracctl.fractional.spectral.rational import resolvent_coefficients
-from fracctl.fractional.triangulation import Triangulation
+from fracctl.fractional.spectral.spectrum import (
+    OPTIONS_PREFIX,
+    Constants,
+    floating_components,
+    lowest_eigenvalue,
+)
 from fracctl.linear.policy import check_converged, positive_definite_solver
 from fracctl.runtime.arrays import Floats, Mask
 
-_OPTIONS_PREFIX = "fracctl_spectral_"
 _COLUMN_BATCH = 64
 
 
 class Resolvents:
-    """The sparse matrices, whole, in the function space's numbering, with zeros for boundary nodes."""
+    """The terms of the sum. `stiffness` and `mass` are this rank's rows, with zeros for `fixed` nodes."""
 
-    def __init__(self, mesh: Triangulation, on_boundary: Mask, s: float, rtol: float) -> None:
-        dim, products = mesh.dim, mesh.gradients @ mesh.gradients.transpose(0, 2, 1)
-        self.mesh, self.s = mesh, s
-        self.rows = mesh.dofs[mesh.owned]
-        self.scale = mesh.unit ** (dim - 2 * s)
-        self._fixed = scipy.sparse.diags_array(on_boundary.astype(float))
-        self.stiffness = self._interior(products, on_boundary)
-        self.mass = self._interior((1 + np.eye(dim + 1)) / ((dim + 1) * (dim + 2)), on_boundary)
-        # The bounding box has a smaller first eigenvalue than the mesh, and some cell a larger last one.
-        lowest = np.sum((np.pi / np.ptp(mesh.points[:, :dim], axis=0)) ** 2)
-        highest = (dim + 1) * (dim + 2) * np.einsum("caa->c", products).max()
-        self._coefficients = resolvent_coefficients(s, lowest, highest, rtol / 2)
+    def __init__(self, laplace: LaplaceBeltrami, fixed: Mask, s: float, rtol: float) -> None:
+        self.laplace, self.s = laplace, s
+        self.stiffness, self.mass = (laplace.restricted(m, ~fixed) for m in (laplace.stiffness, laplace.mass))
+        self._definite = [laplace.with_dirichlet_nodes(m, ~fixed) for m in (laplace.stiffness, laplace.mass)]
+        labels, total = floating_components(laplace.V, fixed)
+        self.constants = Constants.of(laplace, labels, total)
+        lowest = lowest_eigenvalue(laplace, fixed, labels)
+        self._coefficients = resolvent_coefficients(s, lowest, laplace.highest, rtol / 2)
 
-    def _interior(self, means: Floats, on_boundary: Mask) -> scipy.sparse.csr_array:
-        mesh = self.mesh
-        inside = ~on_boundary[mesh.dofs[mesh.cells]]
-        matrix = mesh.assemble(means * mesh.measures[:, None, None] * inside[:, :, None] * inside[:, None])
-        return matrix[mesh.nodes][:, mesh.nodes]
+    def whole(self, rows: Rows) -> Rows:
+        return scipy.sparse.vstack(self.laplace.comm.allgather(rows), format="csr")
 
-    def solvers(self, comm: MPI.Comm, rows: slice | np.ndarray) -> Iterator[PETSc.KSP]:
+    def solvers(self, *, serial: bool) -> Iterator[PETSc.KSP]:
+        """One for each term. If `serial`, each rank has its own, of the whole matrix."""
+        comm = MPI.COMM_SELF if serial else self.laplace.comm
+        stiffness, mass = map(self.whole, self._definite) if serial else self._definite
         for a, b in zip(*self._coefficients, strict=True):
-            size = a + b  # the terms' weights differ widely, so the rows of boundary nodes follow them
-            matrix = to_petsc(comm, (a * self.stiffness + b * self.mass + size * self._fixed).tocsr()[rows])
+            matrix = to_petsc(comm, a * stiffness + b * mass)
             matrix.setOption(PETSc.Mat.Option.SPD, True)
-            yield positive_definite_solver(matrix, matrix, dim=self.mesh.dim, options_prefix=_OPTIONS_PREFIX)
-
-
-def to_petsc(comm: MPI.Comm, rows: scipy.sparse.csr_array) -> PETSc.Mat:
-    """The square matrix of which each rank gives its rows."""
-    rows.sort_indices()
-    csr = rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType), rows.data
-    return PETSc.Mat().createAIJ((rows.shape, rows.shape), csr=csr, comm=comm)
+            yield positive_definite_solver(
+                matrix, matrix, dim=self.laplace.dim, options_prefix=OPTIONS_PREFIX
+            )
 
 
 def spectral_columns(resolvents: Resolvents) -> Floats:
     """This rank's rows in the layout of a dense matrix. It solves for them alone, a factor at a time."""
-    matrix = np.zeros((resolvents.mesh.size, len(resolvents.rows)))
-    for solver in resolvents.solvers(MPI.COMM_SELF, slice(None)):
-        for start in range(0, len(resolvents.rows), _COLUMN_BATCH):
+    stiffness, constants = resolvents.whole(resolvents.stiffness), resolvents.constants.gathered()
+    matrix = np.zeros(resolvents.mass.shape[::-1])
+    for solver in resolvents.solvers(serial=True):
+        for start in range(0, matrix.shape[1], _COLUMN_BATCH):
             batch = slice(start, start + _COLUMN_BATCH)
-            block = resolvents.mass[resolvents.rows[batch]].toarray()
-            given = PETSc.Mat().createDense(block.shape[::-1], array=block.ravel(), comm=MPI.COMM_SELF)
+            loads = constants.balanced(resolvents.mass[batch].toarray().T)
+            given = PETSc.Mat().createDense(loads.shape, array=loads.ravel(order="F"), comm=MPI.COMM_SELF)
             solved = given.duplicate()
             solver.matSolve(given, solved)
             check_converged(solver, "a resolvent of the Laplacian")
-            matrix[:, batch] += resolvents.scale * (resolvents.stiffness @ solved.getDenseArray())
+            matrix[:, batch] += constants.balanced(stiffness @ solved.getDenseArray())
         solver.destroy()
     return matrix
 
@@ -75,26 +74,27 @@ class SpectralOperator(SymmetricOperator):
     """The matrix-free form. Its diagonal is M_ii^(1−s) K_ii^s, an upper bound by Jensen's inequality."""
 
     def __init__(self, resolvents: Resolvents) -> None:
-        comm, rows, s = resolvents.mesh.comm, resolvents.rows, resolvents.s
-        self._stiffness = to_petsc(comm, resolvents.scale * resolvents.stiffness[rows])
-        self._mass = to_petsc(comm, resolvents.mass[rows])
-        self._solvers = list(resolvents.solvers(comm, rows))
+        laplace, s = resolvents.laplace, resolvents.s
+        self._stiffness = to_petsc(laplace.comm, resolvents.stiffness)
+        self._mass = to_petsc(laplace.comm, resolvents.mass)
+        self._constants = resolvents.constants
+        self._solvers = list(resolvents.solvers(serial=False))
         for solver in self._solvers:
             solver.setUp()
         self._vectors = [self._mass.createVecRight() for _ in range(3)]
         self.diagonal = (
-            resolvents.scale
-            * (resolvents.mass.diagonal() ** (1 - s) * resolvents.stiffness.diagonal() ** s)[rows]
+            laplace.diagonal(resolvents.mass) ** (1 - s) * laplace.diagonal(resolvents.stiffness) ** s
         )
 
     def apply(self, x: Floats) -> Floats:
         work, load, total = self._vectors
         work.array_w[:] = x
         self._mass.mult(work, load)
+        load.array[:] = self._constants.balanced(load.array_r)
         total.zeroEntries()
         for solver in self._solvers:
             solver.solve(load, work)
             check_converged(solver, "a resolvent of the Laplacian")
             total.axpy(1.0, work)
         self._stiffness.mult(total, work)
-        return work.array_r
+        return self._constants.balanced(work.array_r)

@@ -1,0 +1,25 @@
+"""Compiling the kernels with Numba, each on its first call."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+
+from fracctl.runtime.kernel_cache import keep_on_disk
+
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile a function that Python calls. It cannot allocate: counting references would triple its time."""
+    return keep_on_disk(numba.njit(function, _nrt=False, **_OPTIONS))
+
+
+def allocating_kernel(function: Callable[..., Any]) -> Any:
+    """Compile a function that Python calls and that makes arrays."""
+    return keep_on_disk(numba.njit(function, **_OPTIONS))
+
+
+def inline(function: Callable[..., Any]) -> Any:
+    """Compile a function that kernels call."""
+    return numba.njit(function, forceinline=True, _nrt=False, no_cpython_wrapper=True, **_OPTIONS)
