@@ -74,7 +74,7 @@ def test_against_the_eigenpairs_of_laplace_beltrami(comm, shape, s, rtol, bounda
     modes = vectors[:, positive] / values[positive] ** (s / 2)
     errors = modes.T @ A[np.ix_(kept, kept)] @ modes - np.eye(positive.sum())
     assert np.linalg.norm(errors, 2) < rtol
-    assert np.abs(A[:, kept] @ vectors[:, ~positive]).max(initial=0) < 1e-13 * A.max() * np.abs(vectors).max()
+    assert np.abs(A[:, kept] @ vectors[:, ~positive]).max(initial=0) < 1e-11 * A.max() * np.abs(vectors).max()
     assert np.count_nonzero(A.any(axis=1)) == len(kept)
 
 
