@@ -3,11 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse
-from scipy.sparse import csgraph
 
 from fracctl.runtime.arrays import Floats, Indices, Mask
 from fracctl.spaces.numbering import numbering
+from fracctl.spaces.p1_components import label_components
 from fracctl.spaces.spacetime import SpaceTime
 
 
@@ -29,28 +28,8 @@ def connected_components(U: SpaceTime, inside: Mask) -> Components:
 
     Components are numbered in the order of their first nodes by position, on any number of ranks alike.
     """
-    owned = U.space.size
-    member = U.space.function(inside.astype(float)).x.array > 0
-    first, second = (U.cells[:, corners].ravel() for corners in np.triu_indices(U.cells.shape[1], 1))
-    joined = member[first] & member[second]
-    local = _components(len(member), first[joined], second[joined])[1]
-
-    # Number all ranks' fragments, then join those that hold the same node.
-    fragment = np.full(len(member), -1)
-    found, fragment[member] = np.unique(local[member], return_inverse=True)
-    counts = U.comm.allgather(len(found))
-    fragment[member] += sum(counts[: U.comm.rank])
-    of_owner = U.space.function(fragment[:owned]).x.array.astype(int)
-    links = np.unique(np.stack([fragment, of_owner])[:, fragment != of_owner], axis=1)
-    total, component = _components(sum(counts), *np.hstack(U.comm.allgather(links)))
-
-    labels = np.append(component, -1)[fragment[:owned]]
+    labels, total = label_components(U.V, inside)
     first_node = np.full(total, np.inf)
     np.minimum.at(first_node, labels[inside], numbering(U).index[inside])
     order = np.argsort(U.comm.allreduce(first_node, op=np.minimum))
     return Components(np.append(np.argsort(order), -1)[labels], total)
-
-
-def _components(size: int, first: Indices, second: Indices) -> tuple[int, Indices]:
-    edges = scipy.sparse.coo_array((np.ones(len(first)), (first, second)), shape=(size, size))
-    return csgraph.connected_components(edges, directed=False)
