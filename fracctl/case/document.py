@@ -106,6 +106,7 @@ def apply_setting(document: Document, setting: str) -> None:
         elif isinstance(table.get(name), dict):
             table = table[name]
         else:
-            # A coefficient that becomes a table by region keeps its value everywhere else.
-            table[name] = {"default": table[name]} if name in table and depth == 1 else {}
+            # A coefficient that becomes a table by region keeps its value everywhere else, and data its file.
+            kept_as = "file" if plain_key(path[0]) == "data" else "default"
+            table[name] = {kept_as: table[name]} if name in table and depth == 1 else {}
             table = table[name]

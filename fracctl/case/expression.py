@@ -5,7 +5,7 @@ import math
 import re
 import warnings
 from collections.abc import Callable, Sequence
-from functools import reduce
+from functools import partial, reduce
 from itertools import pairwise
 from typing import Any
 
@@ -112,10 +112,9 @@ def _operation(node: ast.expr) -> tuple[Callable[..., Any], list[ast.expr]]:
         case ast.UnaryOp(op=ast.USub() | ast.UAdd() as op):
             return np.negative if isinstance(op, ast.USub) else np.positive, [node.operand]
         case ast.UnaryOp(op=ast.Not()):
-            return np.logical_not, _conditions([node.operand])
+            return lambda truth: np.subtract(1, truth), _conditions([node.operand])
         case ast.BoolOp(op=op):
-            join = np.logical_and if isinstance(op, ast.And) else np.logical_or
-            return lambda *parts: reduce(join, parts), _conditions(node.values)
+            return partial(_join, 0.0 if isinstance(op, ast.And) else 1.0), _conditions(node.values)
         case ast.Compare(ops=ops) if all(type(op) in COMPARISONS for op in ops):
             return lambda *sides: _compare(ops, sides), [node.left, *node.comparators]
         case ast.IfExp():
@@ -145,6 +144,12 @@ def _chain(node: ast.expr) -> tuple[Callable[..., Any], list[ast.expr]]:
         return total
 
     return fold, [node, *reversed(operands)]
+
+
+def _join(decisive: float, *truths: Any) -> Any:
+    """'and' is decided by one 0, and 'or' by one 1. Short of that, a part that is NaN makes the whole so."""
+    decided = reduce(np.logical_or, (np.equal(truth, decisive) for truth in truths))
+    return np.where(decided, decisive, reduce(np.maximum, truths))
 
 
 def _compare(ops: list[ast.cmpop], sides: tuple[Any, ...]) -> Any:

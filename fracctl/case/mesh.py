@@ -1,16 +1,15 @@
 """The [mesh] table."""
 
 import math
-from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import ValidationInfo, field_validator
 
+from fracctl.case.paths import existing
 from fracctl.case.section import Section
 from fracctl.case.values import choice, count, number, shown, to_count, to_number
 from fracctl.runtime.errors import InputError
 from fracctl.runtime.size_limits import MAX_CELLS, MAX_REFINE
-from fracctl.runtime.text import suggestion
 
 _DIMENSIONS = {"interval": 1, "rectangle": 2, "box": 3}
 _EXAMPLES = {"bounds": "[0, 1]", "cells": "32"}
@@ -31,16 +30,7 @@ class Mesh(Section):
     def _exists(cls, name: str | None, info: ValidationInfo) -> str | None:
         if name is None or "folder" not in (info.context or {}):
             return name
-        folder = (info.context or {})["folder"]
-        for spelling in (name, name.strip().replace("\\", "/")):
-            if _is_file(mesh_path(folder, spelling)):
-                return spelling
-        if not name.isprintable():
-            raise InputError(f"there is no file {shown(name)}; write / between folders, not \\")
-        path = mesh_path(folder, name)
-        raise InputError(
-            f"there is no file {path}{_neighbour(path)}; paths start from the case file's folder"
-        )
+        return existing((info.context or {})["folder"], name)
 
     @field_validator("shape")
     @classmethod
@@ -76,27 +66,6 @@ class Mesh(Section):
         if key == "cells" and (total := math.prod(entries) * math.factorial(dim)) > MAX_CELLS:
             raise InputError(f"gives {total:,} cells, and the limit is {MAX_CELLS:,}")
         return entries
-
-
-def mesh_path(folder: Path, name: str) -> Path:
-    """Where the file that a case in `folder` names is."""
-    return Path.home() / name[2:] if name.startswith("~/") else folder / name
-
-
-def _is_file(path: Path) -> bool:
-    try:
-        return path.is_file()
-    except OSError:
-        return False
-
-
-def _neighbour(path: Path) -> str:
-    try:
-        return suggestion(
-            path.name, (entry.name for entry in path.parent.iterdir() if entry.suffix != ".toml")
-        )
-    except OSError:
-        return ""
 
 
 def _range(value: object) -> list[float]:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Annotated, Any
 from unicodedata import normalize
 
-from pydantic import BeforeValidator, PlainSerializer, PlainValidator, TypeAdapter
+from pydantic import BeforeValidator, PlainSerializer, PlainValidator, TypeAdapter, ValidationInfo
 
 from fracctl.case.formula import Formula, formula
 from fracctl.case.vocabulary import TEMPERATURE
@@ -86,11 +86,17 @@ def choice(*names: str) -> BeforeValidator:
     return BeforeValidator(validate)
 
 
-def _to_datum(value: object, variables: Sequence[str], bounds: dict[str, float]) -> float | Formula:
+def _to_formula(text: str, variables: Sequence[str], info: ValidationInfo) -> Formula:
+    return formula(text, variables, (info.context or {}).get("tables"))
+
+
+def _to_datum(
+    value: object, variables: Sequence[str], bounds: dict[str, float], info: ValidationInfo
+) -> float | Formula:
     if not isinstance(value, str | int | float) or isinstance(value, bool):
         raise InputError(f"must be a number or a formula in quotes, not {shown(value)}")
     if isinstance(value, str) and not _DECIMAL.fullmatch(value.strip()[:400]):
-        return formula(value, variables)
+        return _to_formula(value, variables, info)
     return _within(to_number(value), bounds)
 
 
@@ -104,21 +110,21 @@ def _as_text(value: Any) -> Any:
 
 def datum(variables: Sequence[str] = "txyz", **bounds: float) -> PlainValidator:
     """A number within the bounds, or a formula in these variables."""
-    return PlainValidator(lambda value: _to_datum(value, variables, bounds))
+    return PlainValidator(lambda value, info: _to_datum(value, variables, bounds, info))
 
 
 def datum_by_axis(variables: Sequence[str] = "txyz", **bounds: float) -> PlainValidator:
     """A datum, or a list with one for each axis."""
 
-    def validate(value: object) -> Any:
+    def validate(value: object, info: ValidationInfo) -> Any:
         if not isinstance(value, list):
-            return _to_datum(value, variables, bounds)
+            return _to_datum(value, variables, bounds, info)
         if not 1 <= len(value) <= 3:
             raise InputError(f"a list needs one value for each axis, as in [20, 20, 0.3], not {shown(value)}")
         entries = []
         for axis, entry in zip("xyz", value, strict=False):
             try:
-                entries.append(_to_datum(entry, variables, bounds))
+                entries.append(_to_datum(entry, variables, bounds, info))
             except InputError as error:
                 raise InputError(f"along {axis}: {error}") from None
         return entries
@@ -137,12 +143,15 @@ def by_region(kind: PlainValidator) -> PlainValidator:
     )
 
 
-def _to_selection(value: object) -> Formula | list[str | int]:
+def _to_condition(value: object, info: ValidationInfo) -> Formula:
+    if not isinstance(value, str) or not (condition := _to_formula(value, "xyz", info)).is_condition:
+        raise InputError("must be a condition, such as x > 0 and y < 1")
+    return condition
+
+
+def _to_selection(value: object, info: ValidationInfo) -> Formula | list[str | int]:
     if isinstance(value, str) and re.search("[<>=≤≥≠]", value):
-        condition = Formula(value, "xyz")
-        if not condition.is_condition:
-            raise InputError("must be a condition, such as x > 0 and y < 1")
-        return condition
+        return _to_condition(value, info)
     regions: list[Any] = value if isinstance(value, list) else [value]
     if not regions or any(type(region) not in (str, int) for region in regions):
         raise InputError(f"must be a condition in quotes, or a list of regions, not {shown(value)}")
@@ -156,4 +165,5 @@ Coefficient = Annotated[Any, by_region(datum("xyz", above=0)), AS_TEXT]
 Conductivity = Annotated[Any, by_region(datum_by_axis((*"xyz", TEMPERATURE), above=0)), AS_TEXT]
 Capacity = Annotated[Any, by_region(datum((*"xyz", TEMPERATURE), above=0)), AS_TEXT]
 Source = Annotated[Any, by_region(datum((*"txyz", TEMPERATURE))), AS_TEXT]
+Predicate = Annotated[Any, PlainValidator(_to_condition), AS_TEXT]
 Selection = Annotated[Any, PlainValidator(_to_selection), AS_TEXT]

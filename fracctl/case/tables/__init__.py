@@ -1,0 +1,1 @@
+"""Tables of measured data: reading them as spreadsheets save them, and interpolating them."""
