@@ -1,0 +1,35 @@
+"""The mesh of a case, with the parts that the case names."""
+
+from dataclasses import replace
+from functools import partial
+
+from mpi4py import MPI
+
+from fracctl.case.formula import Formula
+from fracctl.case.mistakes import under_keys
+from fracctl.case.paths import located
+from fracctl.case.schema import Case
+from fracctl.mesh.groups import Domain
+from fracctl.mesh.naming import Conditions, with_names
+from fracctl.mesh.reading import read_mesh
+from fracctl.mesh.shapes import built_in
+
+
+def build_domain(case: Case, comm: MPI.Intracomm) -> Domain:
+    """Collective. Its `notices` include those on the case's tables, and so reach the result's warnings."""
+    mesh = case.mesh
+    with under_keys("mesh"):
+        if mesh.file is not None:
+            domain = read_mesh(located(case.folder, mesh.file), comm=comm, scale=mesh.scale, refine=mesh.refine)
+        else:
+            bounds, cells = (
+                ([mesh.bounds], [mesh.cells]) if mesh.shape == "interval" else (mesh.bounds, mesh.cells)
+            )
+            domain = built_in(bounds, cells, comm=comm, scale=mesh.scale, refine=mesh.refine)
+        domain = with_names(domain, regions=_of_x(mesh.regions), boundaries=_of_x(mesh.boundaries))
+    notices = [notice for entry in (case.data or {}).values() for notice in entry.notices]
+    return replace(domain, notices=(*domain.notices, *notices))
+
+
+def _of_x(formulas: dict[str, Formula] | None) -> Conditions:
+    return {name: partial(formula, 0.0) for name, formula in (formulas or {}).items()}
