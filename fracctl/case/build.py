@@ -5,12 +5,10 @@ from typing import Any
 
 from mpi4py import MPI
 
-from fracctl.case.mesh import mesh_path
+from fracctl.case.domain import build_domain
 from fracctl.case.mistakes import together, under_keys
 from fracctl.case.schema import Case
 from fracctl.mesh.groups import Domain
-from fracctl.mesh.reading import read_mesh
-from fracctl.mesh.shapes import built_in
 from fracctl.objectives.heat import Heat
 from fracctl.objectives.protocol import Objective
 from fracctl.objectives.tracking import Tracking
@@ -25,19 +23,6 @@ _SIDES = ("xmin", "xmax", "ymin", "ymax", "zmin", "zmax")
 def build(case: Case, comm: MPI.Intracomm) -> Problem:
     """The problem that a case describes. Its operator is not assembled yet."""
     return build_problem(case, build_objective(case, build_space(case, build_domain(case, comm))))
-
-
-def build_domain(case: Case, comm: MPI.Intracomm) -> Domain:
-    mesh = case.mesh
-    with under_keys("mesh"):
-        if mesh.file is not None:
-            return read_mesh(
-                mesh_path(case.folder, mesh.file), comm=comm, scale=mesh.scale, refine=mesh.refine
-            )
-        bounds, cells = (
-            ([mesh.bounds], [mesh.cells]) if mesh.shape == "interval" else (mesh.bounds, mesh.cells)
-        )
-        return built_in(bounds, cells, comm=comm, scale=mesh.scale, refine=mesh.refine)
 
 
 def build_space(case: Case, domain: Domain) -> SpaceTime:

@@ -55,11 +55,12 @@ class TableFile(Section):
         self = validate({"file": entry} if isinstance(entry, str) else entry)
         context = info.context or {}
         folder, temperature_unit = context.get("folder", Path()), context.get("temperature_unit")
+        temperature_unit = temperature_unit.strip() if isinstance(temperature_unit, str) else ""
         self._table = self._parse(located(folder, existing(folder, self.file)), name, bool(temperature_unit))
         if temperature_unit and self.scale is None and not suits_si(self._table.unit, temperature_unit):
             self._notices = (
-                f"data.{name} is in {self._table.unit}, and its values are used as they stand, in a case that "
-                f"is in SI and {temperature_unit}. Give a scale beside the file: 1 if this is meant.",
+                f"data.{name} is in {self._table.unit}, but its values are used as they stand, and the case "
+                f"is in SI and {temperature_unit}. If that is meant, give scale = 1 beside the file.",
             )
         context.get("tables", {})[name] = self._table
         return self

@@ -20,7 +20,9 @@ def build_domain(case: Case, comm: MPI.Intracomm) -> Domain:
     mesh = case.mesh
     with under_keys("mesh"):
         if mesh.file is not None:
-            domain = read_mesh(located(case.folder, mesh.file), comm=comm, scale=mesh.scale, refine=mesh.refine)
+            domain = read_mesh(
+                located(case.folder, mesh.file), comm=comm, scale=mesh.scale, refine=mesh.refine
+            )
         else:
             bounds, cells = (
                 ([mesh.bounds], [mesh.cells]) if mesh.shape == "interval" else (mesh.bounds, mesh.cells)

@@ -7,7 +7,7 @@ from pydantic import ValidationInfo, field_validator
 
 from fracctl.case.paths import existing
 from fracctl.case.section import Section
-from fracctl.case.values import choice, count, number, shown, to_count, to_number
+from fracctl.case.values import Predicate, choice, count, number, shown, to_count, to_number
 from fracctl.runtime.errors import InputError
 from fracctl.runtime.size_limits import MAX_CELLS, MAX_REFINE
 
@@ -24,6 +24,8 @@ class Mesh(Section):
     cells: Any = None
     scale: Annotated[float, number(at_least=1e-30, at_most=1e30)] = 1.0
     refine: Annotated[int, count(0, MAX_REFINE)] = 0
+    regions: dict[str, Predicate] | None = None
+    boundaries: dict[str, Predicate] | None = None
 
     @field_validator("file")
     @classmethod

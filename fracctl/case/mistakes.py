@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
+from fracctl.case.data import TableFile
 from fracctl.case.objective import Condition
 from fracctl.case.schema import Case
 from fracctl.case.section import plain_key
@@ -68,7 +69,8 @@ def _describe(detail: ErrorDetails) -> str:
 
 def _unknown(path: list[str], value: object) -> str:
     *parents, key = path
-    known = list(Condition.model_fields) if len(parents) > 1 else KEYS[parents[0]] if parents else list(KEYS)
+    entry = TableFile if parents[:1] == ["data"] else Condition
+    known = list(entry.model_fields) if len(parents) > 1 else KEYS[parents[0]] if parents else list(KEYS)
     what, plain = "key" if parents or not isinstance(value, dict) else "table", plain_key(key)
     homes = [f"{table}.{name}" for table, names in KEYS.items() for name in names if plain_key(name) == plain]
     if _ALSO_CALLED.get(plain) in known:

@@ -21,11 +21,20 @@ def read_case(path: str | Path, settings: Iterable[str] = ()) -> Case:
 
 def check_case(document: Document, path: Path) -> Case:
     """The case that these tables make, if they stand in the file at `path`."""
-    tables = [table for name, table in document.items() if plain_key(name) == "actuators"]
-    keys = [plain_key(key) for table in tables if isinstance(table, dict) for key in table]
+    context = {
+        "folder": path.parent,
+        "has_max_coverage": "max_coverage" in _table(document, "actuators"),
+        "temperature_unit": _table(document, "objective").get("temperature_unit"),
+    }
     try:
-        return Case.model_validate(
-            document, context={"folder": path.parent, "has_max_coverage": "max_coverage" in keys}
-        )
+        return Case.model_validate(document, context=context)
     except ValidationError as error:
         raise together(described(error), path) from None
+
+
+def _table(document: Document, name: str) -> Document:
+    """A table before it is checked, with its keys spelt plainly."""
+    tables = [
+        table for title, table in document.items() if plain_key(title) == name and isinstance(table, dict)
+    ]
+    return {plain_key(key): value for table in tables for key, value in table.items()}

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import PrivateAttr, ValidationInfo, field_validator
 
+from fracctl.case.data import Data
 from fracctl.case.declared import section_of
 from fracctl.case.mesh import Mesh
 from fracctl.case.objective import Objective
@@ -61,6 +62,7 @@ class Actuators(_ActuatorKeys):
 class Case(Section):
     """A table that is left out counts as empty, so that each key that it lacks is reported."""
 
+    data: Data | None = None  # first, since formulas use it
     mesh: Mesh = _EMPTY
     time: Time = _EMPTY
     objective: Objective = _EMPTY

@@ -7,6 +7,7 @@ from typing import Any
 from mpi4py import MPI
 
 from fracctl.case.build import build, solver_options
+from fracctl.case.data import digests
 from fracctl.case.mistakes import under_keys
 from fracctl.case.schema import Case
 from fracctl.cli.console import warn
@@ -31,7 +32,7 @@ def solve_case(
         problem = build(case, comm)
         prepare_folder(folder, comm)
         display.note(_size(problem))
-        with Checkpoint(problem, folder, settings=method) as checkpoint:
+        with Checkpoint(problem, folder, settings=method | digests(case.data)) as checkpoint:
             if resume and (state := _resumed(checkpoint, folder, comm, display)):
                 options["start"] = state
             elif comm.rank == 0 and checkpoint.path.exists():

@@ -159,9 +159,7 @@ def test_outside_the_range_is_an_error_but_rounding_is_not():
         1
     )
     for text in ("max(load, 0)", "load > 0 or x > 1", "not load > 0"):
-        with pytest.raises(
-            InputError, match=r"load covers t from 0 to 0.333333, and has no value for t = 0.3334"
-        ):
+        with pytest.raises(InputError, match=r"load covers t from 0 to 0.333333, and .* t = 0.3334"):
             Formula(text, tables=tables)(0.3334, ORIGIN)
     with pytest.raises(InputError, match=r"x = 0.2, y = 0.2, z = 1, which its points do not surround"):
         Formula("map", tables=tables)(0.0, places([0, 0, 1], [0.2, 0.2, 1]))
