@@ -1,7 +1,5 @@
 """The problem's own scales, from which the methods take their defaults."""
 
-import numpy as np
-
 from fracctl.problem.evaluations import CountedObjective
 from fracctl.problem.problem import Problem
 from fracctl.runtime.arrays import Floats
@@ -15,22 +13,24 @@ _RETRIES = 8
 def estimate_curvature(
     problem: Problem, f: CountedObjective, u: Floats, value: float, gradient: Floats
 ) -> float:
-    """The norm of f″(u) on the allowed nodes, by a few steps of the power method; at least α/1000."""
-    U, free = problem.U, problem.limits.upper > 0
+    """The norm of f″(u) on the allowed nodes, by a few steps of the power method. It is positive."""
+    U, alpha, free = problem.U, problem.alpha, problem.limits.allowed
     direction = gradient * free
     slope = U.norm(direction)
     # A step along the gradient is not expected to gain more than |f|, nor than the control's cost allows.
-    distance = max(U.norm(u), min(slope / problem.alpha, abs(value) / slope or np.inf) if slope else 0.0)
+    limits = [slope / alpha if alpha else 0.0, abs(value) / slope if slope else 0.0]
+    distance = max(U.norm(u), min((limit for limit in limits if limit), default=0.0))
     if slope == 0:
         direction = U.zeros() + free
-    distance = _PROBE * (distance or U.norm(direction))
+    distance = distance or U.norm(direction)
     curvature = 0.0
     for _ in range(_POWER_STEPS):
-        direction = _hessian_times(f, u, gradient, direction / U.norm(direction), distance) * free
+        direction = _hessian_times(f, u, gradient, direction / U.norm(direction), _PROBE * distance) * free
         previous, curvature = curvature, U.norm(direction)
         if curvature <= 1.05 * previous:
             break
-    return max(curvature, 1e-3 * problem.alpha)
+    # f may be linear. If it is constant too, any value will do.
+    return max(curvature, 1e-3 * (alpha or slope / distance)) or 1.0
 
 
 def _hessian_times(f: CountedObjective, u: Floats, gradient: Floats, unit: Floats, distance: float) -> Floats:

@@ -1,130 +1,154 @@
-"""A model of f″ that learns from every step: a multiple of the identity, raised along a few directions.
+"""A limited-memory SR1 model of f″: a multiple of the identity, raised along a few directions.
 
 The Hessian of a state equation is compact, so a few directions carry most of it. It does not depend on
-the support or on γ, so what one descent has learnt serves all later ones.
+the support or on γ, so the updates of one descent serve all later ones.
 """
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from fracctl.runtime.arrays import Floats
-from fracctl.solvers.quasi_newton.landscape import Landscape
-
-# The directions kept: as many as fit in this many numbers, within these bounds.
-_ENTRIES = 7e7
-_FEWEST, _MOST = 12, 24
-# Directions that act on the present face are kept first; others count by this share.
-_ELSEWHERE = 0.01
-# A step adds a direction if the model lacks this share of its curvature. Finer corrections, and endless
-# ones, would amplify rounding errors until the search took another turn.
-_NEWS = 0.1
-_ENOUGH_LESSONS = 70
+from fracctl.solvers import tuning
+from fracctl.solvers.quasi_newton.context import Context
+from fracctl.solvers.quasi_newton.working_set import WorkingSet
 
 
 @dataclass
 class Curvature:
-    """The model max(L, Σ z zᵀ) in the lumped product, where the z are the `directions`.
+    """The model max(L, Σ z zᵀ) in the lumped product, eigenvalue by eigenvalue.
 
     Attributes:
         L: It moves by factors of two only. A value that followed each step would amplify rounding errors,
             and the result would depend on the ranks.
+        least: L is not halved below this.
         local: The curvature of f at a single node, on average.
-        lessons: How many directions were added, of the number that a search may use.
+        directions: The z, times the roots of the lumped weights, so that their products are Euclidean.
+        updates: How many directions were added, of the number that a search may use.
     """
 
     L: float
+    least: float
     local: float
     directions: Floats
-    lessons: int = 0
+    updates: int = 0
 
     def __post_init__(self) -> None:
         self._store: Floats | None = None
         self._gram: Floats | None = None
+        # The directions at the nodes of one working set, with room for more.
+        self._copy: tuple[WorkingSet, Floats] | None = None
 
-    def go_on_learning(self) -> None:
+    def allow_update(self) -> None:
         """For the last descent, whose end does not depend on its path."""
-        self.lessons = min(self.lessons, _ENOUGH_LESSONS - 1)
+        self.updates = min(self.updates, tuning.MAX_UPDATES - 1)
 
-    def products(self, land: Landscape, v: Floats) -> Floats:
-        """(z, v) for each direction."""
-        return land.comm.allreduce(_rows(self.directions) @ (land.weights * v).ravel())
+    def restricted(self, working: WorkingSet) -> Floats:
+        """The directions at the nodes of a working set."""
+        if working.nodes is None:
+            return self.directions
+        count = len(self.directions)
+        if self._copy is None or self._copy[0] is not working:
+            self._copy = None  # frees its memory first
+            self._copy = working, _new_store((*self.directions.shape[1:-1], len(working.nodes)))
+            self.directions.take(working.nodes, axis=-1, out=self._copy[1][:count], mode="clip")
+        return self._copy[1][:count]
 
-    def combine(self, coefficients: Floats) -> Floats:
-        """Σ coefficient · z."""
-        return (coefficients @ _rows(self.directions)).reshape(self.directions.shape[1:])
+    def products(self, context: Context, working: WorkingSet, v: Floats) -> Floats:
+        """(z, v) for each direction, where v is restricted."""
+        return context.comm.allreduce(_rows(self.restricted(working)) @ (working.root * v).ravel())
 
-    def gram(self, land: Landscape) -> Floats:
+    def combine(self, working: WorkingSet, coefficients: Floats) -> Floats:
+        """Σ coefficient · z, restricted."""
+        combination = _combination(coefficients, self.restricted(working))
+        combination /= working.root
+        return combination
+
+    def gram(self, context: Context) -> Floats:
         if self._gram is None:
-            count = len(self.directions)
-            self._gram = np.reshape([self.products(land, z) for z in self.directions], (count, count))
+            rows = _rows(self.directions)
+            self._gram = context.comm.allreduce(rows @ rows.T)
         return self._gram
 
-    def excess(self, land: Landscape) -> Floats:
+    def excess(self, context: Context) -> Floats:
         """The matrix C for which the model is L + (CZ)ᵀ(CZ), where Z has the directions as its rows."""
-        values, vectors = np.linalg.eigh(self.gram(land))
+        values, vectors = np.linalg.eigh(self.gram(context))
         above = values > 1.001 * self.L
         return (vectors[:, above] * np.sqrt(1 - self.L / values[above])).T
 
-    def rescale(self, land: Landscape, needed: float, *, at_most: float) -> None:
+    def rescale(self, needed: float, *, at_most: float) -> None:
         """Move L towards the value that the last step `needed`: up by `at_most` times, or down by half."""
         if needed > 1.3 * self.L:
-            self.L *= min(2 ** np.ceil(np.log2(needed / self.L) - 0.3), at_most)
-        elif needed < self.L / 8 and land.problem.alpha / 4 < self.L:
+            self.L *= min(2 ** math.ceil(math.log2(needed / self.L) - 0.3), at_most)
+        elif needed < self.L / 8 and self.least < self.L:
             self.L /= 2
 
-    def learn(self, land: Landscape, step: Floats, change: Floats, on_face: Floats | None) -> None:
-        """Take in that the gradient of f changed by `change` along `step`.
+    def update(
+        self, context: Context, along: Floats, curvature: float, change: Callable[[], Floats], reduced: Floats
+    ) -> None:
+        """The symmetric rank-one update, which stays below the Hessian of a convex quadratic f.
 
-        This is the symmetric rank-one update, which stays below the Hessian of a convex quadratic f.
-        `on_face` is the directions' Gram matrix on the present face, if it is known.
+        Args:
+            context: The run's.
+            along: The products of the step with the directions.
+            curvature: Its product with the change of f's lumped gradient.
+            change: Gives that change on all nodes.
+            reduced: The directions' Gram matrix on the present active set.
         """
-        along, bending = self.products(land, step), land.inner(step, change)
-        missing = bending - along @ along
-        if missing < -_NEWS * (along @ along) < 0:
-            self._soften(along, max(bending, 0.0))
-        elif missing > _NEWS * bending > 0 and self.lessons < _ENOUGH_LESSONS:
-            direction = (change - self.combine(along)) / np.sqrt(missing)
+        modelled = along @ along
+        missing = curvature - modelled
+        if missing < -tuning.UPDATE_THRESHOLD * modelled < 0:
+            unit = along / math.sqrt(modelled)
+            shrinkage = 1 - math.sqrt(max(curvature, 0.0) / modelled)
+            self._mix(np.eye(len(unit)) - shrinkage * np.outer(unit, unit))
+        elif missing > tuning.UPDATE_THRESHOLD * curvature > 0 and self.updates < tuning.MAX_UPDATES:
+            direction = change() * context.everywhere.root
+            square_of_change = np.vdot(direction, direction)
+            direction -= _combination(along, self.directions)
+            direction /= math.sqrt(missing)
+            squares = context.comm.allreduce(np.array([square_of_change, np.vdot(direction, direction)]))
             # A tiny denominator is the mark of an f that is not quadratic, not of a large curvature.
-            plausible = 4 * max(np.trace(self.gram(land)), land.inner(change, change) / bending)
-            if (square := land.inner(direction, direction)) <= plausible:
-                self.lessons += 1
-                self._make_room(land, on_face)
-                self._append(land, direction, square)
+            if squares[1] <= 4 * max(np.trace(self.gram(context)), squares[0] / curvature):
+                self.updates += 1
+                self._make_room(context, reduced)
+                self._append(context, direction, squares[1])
 
-    def _soften(self, along: Floats, bending: float) -> None:
-        """Lower the model along a step on which f has turned out flatter."""
-        unit = along / np.linalg.norm(along)
-        self._mix(np.eye(len(unit)) - (1 - np.sqrt(bending / (along @ along))) * np.outer(unit, unit))
-
-    def _make_room(self, land: Landscape, on_face: Floats | None) -> None:
-        capacity = _capacity(land)
+    def _make_room(self, context: Context, reduced: Floats) -> None:
+        fitting = tuning.DIRECTION_ENTRIES / context.size
+        capacity = int(np.clip(fitting, tuning.FEWEST_DIRECTIONS, tuning.MOST_DIRECTIONS))
         if len(self.directions) == capacity:
-            worth = self.gram(land) * _ELSEWHERE + (0 if on_face is None else on_face)
-            self._mix(np.linalg.eigh(worth).eigenvectors[:, capacity // 4 :].T)
+            importance = tuning.INACTIVE_WEIGHT * self.gram(context) + reduced
+            self._mix(np.linalg.eigh(importance).eigenvectors[:, capacity // 4 :].T)
 
     def _mix(self, matrix: Floats) -> None:
-        shape = self.directions.shape[1:]
-        self._store = np.empty((_MOST, *shape))  # pages that are never written take no memory
+        """Replace the directions by combinations of them, in a new store: a `State` may hold the old one."""
+        self._copy, self._store = None, _new_store(self.directions.shape[1:])
         np.matmul(matrix, _rows(self.directions), out=_rows(self._store[: len(matrix)]))
         self.directions = self._store[: len(matrix)]
         self._gram = None if self._gram is None else matrix @ self._gram @ matrix.T
 
-    def _append(self, land: Landscape, direction: Floats, square: float) -> None:
-        """Write behind the present directions, which an earlier `State` may still refer to."""
-        count, gram, border = len(self.directions), self.gram(land), self.products(land, direction)
+    def _append(self, context: Context, direction: Floats, square: float) -> None:
+        count, gram = len(self.directions), self.gram(context)
+        border = context.comm.allreduce(_rows(self.directions) @ direction.ravel())
         if self._store is None:
-            self._store = np.empty((_MOST, *direction.shape))
+            self._store = _new_store(direction.shape)
             self._store[:count] = self.directions
         self._store[count] = direction
         self.directions = self._store[: count + 1]
         self._gram = np.block([[gram, border[:, None]], [border, square]])
+        if self._copy:
+            self._copy[1][count] = self._copy[0].restrict(direction)
 
 
-def _capacity(land: Landscape) -> int:
-    return int(np.clip(_ENTRIES / land.size, _FEWEST, _MOST))
+def _new_store(shape: tuple[int, ...]) -> Floats:
+    return np.empty((tuning.MOST_DIRECTIONS, *shape))  # pages that are never written take no memory
 
 
 def _rows(directions: Floats) -> Floats:
-    count, times, nodes = directions.shape
-    return directions.reshape(count, times * nodes)
+    return directions.reshape(len(directions), math.prod(directions.shape[1:]))
+
+
+def _combination(coefficients: Floats, directions: Floats) -> Floats:
+    return (coefficients @ _rows(directions)).reshape(directions.shape[1:])

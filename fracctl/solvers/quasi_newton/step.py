@@ -5,20 +5,20 @@ gradient, which leaves the ordinary subproblem. The few numbers z are found by N
 guess that is usually good enough.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from fracctl.problem.sparsity import Majorant
 from fracctl.runtime.arrays import Floats
+from fracctl.solvers import tuning
+from fracctl.solvers.quasi_newton.active_set import ActiveSet
+from fracctl.solvers.quasi_newton.context import Context, Point
 from fracctl.solvers.quasi_newton.curvature import Curvature
-from fracctl.solvers.quasi_newton.face import Face
-from fracctl.solvers.quasi_newton.landscape import Landscape, Point
+from fracctl.solvers.quasi_newton.working_set import WorkingSet
 from fracctl.solvers.subproblem.model import Model
 
-# Any share below 1 makes the step lower the model.
-_DUALITY_GAP = 0.3
-_SUBPROBLEM_RTOL = 0.03
 _MAX_NEWTON = 10
 _MAX_SHORTENINGS = 5
 # Relative to u. The gradient's change along a shorter step is mostly rounding.
@@ -27,12 +27,22 @@ _TINY_STEP = 1e-11
 
 @dataclass(frozen=True)
 class Proposal:
-    """The subproblem's solution for one z: `step` leads to it from the anchor, and `image` is CZ step."""
+    """The subproblem's solution for one z.
 
+    Attributes:
+        centre, u, step: Restricted controls. u is the clipped centre, and `step` leads to it from the anchor.
+        regularity: βWw.
+        square: ‖step‖².
+        along, image: Z step and CZ step.
+    """
+
+    centre: Floats
     u: Floats
     w: Floats
+    regularity: Floats
     step: Floats
     square: float
+    along: Floats
     image: Floats
     z: Floats
 
@@ -45,80 +55,120 @@ class Proposal:
 class ProximalStep:
     """Minimises the model of f around `anchor`, where its lumped gradient is `force`, plus the costs.
 
-    `slope` is the linear majorant of the sparsity term; inf holds a node at zero.
+    Both are restricted to the working set. `slope` is the linear majorant of the sparsity term; inf holds a
+    node at zero.
 
     Attributes:
         newton: The SNES steps taken so far.
     """
 
     def __init__(
-        self, land: Landscape, model: Curvature, anchor: Floats, force: Floats, slope: Floats
+        self,
+        context: Context,
+        model: Curvature,
+        working: WorkingSet,
+        *,
+        anchor: Floats,
+        force: Floats,
+        slope: Floats,
     ) -> None:
-        self._land, self._model, self._anchor, self._force, self._slope = land, model, anchor, force, slope
-        self._excess = model.excess(land)
-        self._curvature = land.problem.alpha + model.L
+        self._context, self._model, self._working = context, model, working
+        self._anchor, self._slope = anchor, slope
+        self._excess = model.excess(context)
+        self._curvature = context.problem.alpha + model.L
+        self._centre = model.L * anchor  # for z = 0
+        self._centre -= force
+        self._centre /= self._curvature
         self.newton = 0
-        self._on_face: Floats | None = None
+        self._reduced_gram = np.zeros((len(model.directions),) * 2)
 
-    def solve(self, point: Point) -> Proposal:
-        """The minimiser, near enough; `point` is the last iterate."""
-        proposal = self._propose(self._first_guess(point), point.w)
+    def solve(self, point: Point, u: Floats) -> Proposal:
+        """The minimiser, near enough. `point` is the last iterate, and u its control, restricted."""
+        proposal = self._propose(self._first_guess(point, u), point)
         for _ in range(_MAX_NEWTON):
             if self._is_accurate(proposal):
                 break
-            face = self._face(proposal.u, proposal.w, self._land.tension(proposal.w))
-            proposal = self._search_line(proposal, self._newton(face, proposal.ascent))
+            active = self._active_set(proposal, proposal.u, proposal.centre)
+            proposal = self._search_line(proposal, self._newton(active, proposal.ascent))
         return proposal
 
-    def teach(self, proposal: Proposal, change: Floats, taken: bool) -> None:
+    def update_model(
+        self, proposal: Proposal, change: Floats, whole_change: Callable[[], Floats], *, taken: bool
+    ) -> None:
         """Correct the model by the `change` of f's lumped gradient from the anchor to the proposal."""
-        land, model, L = self._land, self._model, self._model.L
-        if proposal.square <= _TINY_STEP**2 * land.inner(proposal.u, proposal.u):
+        model, L = self._model, self._model.L
+        if proposal.square <= _TINY_STEP**2 * self._working.inner(proposal.u, proposal.u):
             return
-        needed = (land.inner(proposal.step, change) - proposal.image @ proposal.image) / proposal.square
-        model.rescale(land, float(needed), at_most=4 if taken else 64)
+        curvature = self._working.inner(proposal.step, change)
+        needed = float(curvature - proposal.image @ proposal.image) / proposal.square
+        model.rescale(needed, at_most=4 if taken else 64)
         if abs(needed - L) > 1e-6 * L:  # a model that is exact, as for tracking, stays as it is
-            model.learn(land, proposal.step, change, self._on_face)
+            model.update(self._context, proposal.along, curvature, whole_change, self._reduced_gram)
 
-    def _first_guess(self, point: Point) -> Floats:
+    def _first_guess(self, point: Point, u: Floats) -> Floats:
         """The z that is right if the active constraints stay as they are at `point`."""
-        land, model = self._land, self._model
         if not len(self._excess):
             return np.zeros(0)
-        face, back = self._face(point.u, point.w, point.tension), point.u - self._anchor
-        force = -(self._force + land.problem.alpha * point.u + model.L * back)
-        envelope_force = -(point.tension + np.where(np.isfinite(self._slope), self._slope, 0.0))
-        moved = model.products(land, back + face.free_response(force))
-        return self._newton(face, self._excess @ (moved + face.envelope_response(force, envelope_force)))
+        active = self._active_set(point, u, self._centre)
+        force = self._centre - u
+        force *= self._curvature
+        envelope_force = -(point.regularity + np.where(np.isfinite(self._slope), self._slope, 0.0))
+        step = active.tangential_response(force)
+        step += u
+        step -= self._anchor
+        along = self._model.products(self._context, self._working, step)
+        along += active.envelope_response(force, self._working.restrict(envelope_force))
+        return self._newton(active, self._excess @ along)
 
-    def _face(self, u: Floats, w: Floats, tension: Floats) -> Face:
-        face = Face(self._land, self._model.directions, self._curvature, u, w, tension)
-        self._on_face = self._curvature * face.gram
-        return face
+    def _active_set(self, at: Point | Proposal, u: Floats, centre: Floats) -> ActiveSet:
+        working = self._working
+        active = ActiveSet(
+            self._context,
+            working,
+            self._model.restricted(working),
+            self._curvature,
+            u=u,
+            w=working.restrict(at.w),
+            centre=centre,
+            regularity=working.restrict(at.regularity),
+        )
+        self._reduced_gram = self._curvature * active.gram
+        return active
 
-    def _newton(self, face: Face, ascent: Floats) -> Floats:
-        return np.linalg.solve(np.eye(len(ascent)) + self._excess @ face.gram @ self._excess.T, ascent)
+    def _newton(self, active: ActiveSet, ascent: Floats) -> Floats:
+        return np.linalg.solve(np.eye(len(ascent)) + self._excess @ active.gram @ self._excess.T, ascent)
 
     def _search_line(self, start: Proposal, direction: Floats) -> Proposal:
         length, rise = 1.0, start.ascent @ direction
         for _ in range(_MAX_SHORTENINGS):
-            proposal = self._propose(start.z + length * direction, start.w)
+            proposal = self._propose(start.z + length * direction, start)
             rise_there = proposal.ascent @ direction
             if rise_there > -rise / 2 or self._is_accurate(proposal):
                 break
             length *= max(0.1, float(rise / (rise - rise_there)))
         return proposal
 
-    def _propose(self, z: Floats, w: Floats) -> Proposal:
-        land, model = self._land, self._model
-        force = self._force + model.combine(z @ self._excess) if len(z) else self._force
-        subproblem = Model.proximal(land.problem, self._anchor, force, model.L, Majorant(linear=self._slope))
-        solution = land.run.subproblem.solve_lumped(subproblem, w, rtol=_SUBPROBLEM_RTOL)
+    def _propose(self, z: Floats, start: Point | Proposal) -> Proposal:
+        context, model, working = self._context, self._model, self._working
+        centre = self._centre
+        if len(z):
+            centre = model.combine(working, z @ self._excess / -self._curvature)
+            centre += self._centre
+        subproblem = Model(
+            centre=centre,
+            curvature=self._curvature,
+            majorant=Majorant(linear=self._slope),
+            nodes=working.nodes,
+            Hw=start.regularity,
+        )
+        solution = context.run.subproblem.solve_lumped(subproblem, start.w, rtol=tuning.SUBPROBLEM_RTOL)
         self.newton += solution.newton
-        step = solution.u - self._anchor
-        image = self._excess @ model.products(land, step) if len(z) else z
-        return Proposal(solution.u, solution.w, step, land.inner(step, step), image, z)
+        u, w, step = solution.u, solution.w, solution.u - self._anchor
+        regularity = context.regularity(w) if solution.Hw is None else solution.Hw
+        along = model.products(context, working, step)
+        square = working.inner(step, step)
+        return Proposal(centre, u, w, regularity, step, square, along, self._excess @ along, z)
 
     def _is_accurate(self, proposal: Proposal) -> bool:
         size = proposal.z @ proposal.z + self._curvature * proposal.square
-        return bool(proposal.ascent @ proposal.ascent <= _DUALITY_GAP * size)
+        return bool(proposal.ascent @ proposal.ascent <= tuning.DUALITY_GAP * size)

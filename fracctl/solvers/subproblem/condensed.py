@@ -42,7 +42,7 @@ class CondensedSolver:
         self._problem, self._prefix = problem, prefix
         self._options = PETSc.Options(prefix or None)
         U = problem.U
-        self._jacobian = shell_matrix(U.comm, U.shape[1], _Hessian(self, np.arange(U.shape[1])))
+        self._jacobian = shell_matrix(U.comm, U.shape[-1], _Hessian(self, np.arange(U.shape[-1])))
         self._x, self._lower, self._upper, self._residual = (self._jacobian.createVecLeft() for _ in range(4))
         self._lower.zeroEntries()
         self._snes = snes = PETSc.SNES().create(U.comm)
@@ -82,13 +82,13 @@ class CondensedSolver:
         if not math.isfinite(size):
             raise SubproblemError("the subproblem has data that is not finite")
         if size == 0:
-            return Step(np.zeros_like(model.centre), np.zeros_like(w), 0, 0)
+            return Step(np.zeros_like(model.centre), np.zeros_like(w), 0, 0, np.zeros_like(w))
         self.w_unit, self.gradient_unit = size / (_UNKNOWNS * root), size * root
         self._run_snes(rtol)
         taken_for_zero = (energy.w > 0) & (energy.w <= 10 * _ACTIVE * self.w_unit)
         w = energy.relaxed(taken_for_zero)
         steps = self._snes.getIterationNumber(), self._snes.getLinearSolveIterations()
-        return Step(self._problem.limits.clip(model.centre, w), w, *steps)
+        return Step(self._problem.limits.clip(model.centre, w[energy.nodes]), w, *steps, energy.Hw)
 
     def _run_snes(self, rtol: float) -> None:
         snes, energy = self._snes, self.energy
@@ -111,11 +111,11 @@ class CondensedSolver:
         """Accelerated proximal steps in the lumped norm, which is within a known factor of the true one."""
         U = self._problem.U
         root = math.sqrt(3 * (U.dim + 2))
-        weights = U.time_weights[:, None] * U.node_weights
+        weights = self._problem.limits.spread(np.outer(U.time_weights, U.node_weights))
         ahead, wanted, newton, krylov = u, None, 0, 0
         for _ in range(_MAX_PROXIMAL):
             centre = ahead - U.apply_mass(ahead - model.centre) / weights
-            step = self.solve_lumped(replace(model, centre=centre), w, rtol=min(rtol**0.5, 1e-2))
+            step = self.solve_lumped(replace(model, centre=centre, Hw=None), w, rtol=min(rtol**0.5, 1e-2))
             newton, krylov = newton + step.newton, krylov + step.krylov
             change = self._norm(np.sqrt(weights) * np.hypot(step.u - ahead, step.w - w))
             wanted = wanted or max(rtol * change, 10 * _ROUNDING * self._norm(np.sqrt(weights) * centre))

@@ -7,7 +7,7 @@ import numpy as np
 
 from fracctl.problem.problem import Problem
 from fracctl.problem.sparsity import Majorant
-from fracctl.runtime.arrays import Floats
+from fracctl.runtime.arrays import Floats, Indices
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,12 +17,17 @@ class Model:
     Attributes:
         curvature: A positive number. In the lumped norm it may also be one for each node.
         upper: Further bounds on w at the owned nodes; the problem's own hold anyway.
+        nodes: If given, `centre` and the minimiser's u have only these owned nodes, and the majorant holds w
+            at zero at the others. Only `CondensedSolver.solve_lumped` takes such a model.
+        Hw: The product of `EnvelopeCost` with the w that the solve starts from, if it is known.
     """
 
     centre: Floats
     curvature: Floats | float
     majorant: Majorant
     upper: Floats | float = np.inf
+    nodes: Indices | None = None
+    Hw: Floats | None = None
 
     @classmethod
     def proximal(cls, problem: Problem, u: Floats, gradient: Floats, L: float, majorant: Majorant) -> Self:
@@ -32,12 +37,16 @@ class Model:
 
 
 class Step(NamedTuple):
-    """A model's minimiser, which is exactly feasible, and the Newton and Krylov steps that it took."""
+    """A model's minimiser, which is exactly feasible, and the Newton and Krylov steps that it took.
+
+    `Hw` is the product of `EnvelopeCost` with w, if the solver has it.
+    """
 
     u: Floats
     w: Floats
     newton: int
     krylov: int
+    Hw: Floats | None = None
 
 
 class EnvelopeCost:
@@ -53,7 +62,7 @@ class EnvelopeCost:
 
     def __init__(self, problem: Problem, model: Model) -> None:
         self._problem, self._coupled = problem, model.majorant.coupled
-        zeros = np.zeros(problem.U.shape[1])
+        zeros = np.zeros(problem.U.shape[-1])
         held = np.isinf(model.majorant.linear + zeros)
         self.upper = np.where(held, 0.0, np.minimum(problem.limits.upper, model.upper))
         self.linear = np.where(self.upper > 0, model.majorant.linear, 0.0)
@@ -66,8 +75,12 @@ class EnvelopeCost:
 
     def gradient(self, w: Floats) -> Floats:
         """Hw + linear."""
+        return self.linear + self.apply(w)
+
+    def apply(self, w: Floats) -> Floats:
+        """Hw, for a w whose product with W may be known."""
         regularity = self._problem.beta * self._problem.W.apply(w) if self._problem.beta else 0.0
-        return self.linear + regularity + self._majorant_times(w)
+        return regularity + self._majorant_times(w)
 
     def multiply(self, v: Floats) -> Floats:
         """Hv."""

@@ -1,4 +1,4 @@
-"""The course of a run for a given γ, which goes on where the search finds nothing better than zero."""
+"""The strategy for a given γ, which goes on where the search finds nothing better than zero."""
 
 import math
 from dataclasses import dataclass
@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fracctl.runtime.parallel import global_max
-from fracctl.solvers.quasi_newton.landscape import Landscape, Point
+from fracctl.solvers import tuning
+from fracctl.solvers.quasi_newton.context import Context, Point
 from fracctl.solvers.support_search.search import Search
 
 _MAX_ROUNDS = 12
@@ -15,18 +16,18 @@ _JUST_BELOW = 0.99
 _SAFELY_BELOW = 0.9
 
 
-def effort(land: Landscape) -> int:
+def trial_budget(context: Context) -> int:
     """The iterations that trials on the support may take: fewer where each is dear."""
-    return round(600 * min(1e4 / land.size, 1.0) ** (1 / 3))
+    return round(tuning.TRIAL_BUDGET * min(tuning.SMALL_PROBLEM / context.size, 1.0) ** (1 / 3))
 
 
-def break_even(land: Landscape, point: Point) -> float:
+def break_even(context: Context, point: Point) -> float:
     """The γ below which a point is better than the zero control."""
-    return (land.run.zero_objective - point.objective(0.0)) / point.extent if point.extent else 0.0
+    return (context.run.zero_objective - point.objective(0.0)) / point.penalty if point.penalty else 0.0
 
 
 @dataclass
-class Placement:
+class FixedGamma:
     """One search; and if that ends at zero for p < 1, a continuation in γ from 0 upwards.
 
     Each of its rounds is solved just below the γ at which the last round's point breaks even (Dinkelbach's
@@ -42,38 +43,40 @@ class Placement:
     threshold: float = 0.0
     rounds: int = 0
 
-    def first(self, land: Landscape, start: Point) -> Search:
-        gamma = land.problem.sparsity.gamma
-        return Search.begin(land, gamma, start, budget=effort(land), polish=True, cold=land.is_zero(start))
+    def first(self, context: Context, start: Point) -> Search:
+        gamma = context.problem.sparsity.gamma
+        return Search.begin(
+            context, gamma, start, budget=trial_budget(context), polish=True, cold=context.is_zero(start)
+        )
 
-    def answer(self, land: Landscape, search: Search) -> tuple[Point, float]:
+    def answer(self, context: Context, search: Search) -> tuple[Point, float]:
         """The best point so far, and its γ."""
-        return self.zero or search.best, land.problem.sparsity.gamma
+        return self.zero or search.best, context.problem.sparsity.gamma
 
-    def after(self, land: Landscape, search: Search) -> Search | None:
+    def after(self, context: Context, search: Search) -> Search | None:
         """The next search, or None at the end."""
-        gamma, point = land.problem.sparsity.gamma, search.best
+        gamma, point = context.problem.sparsity.gamma, search.best
         if self.zero is None:
-            if land.problem.p == 1 or gamma == 0 or self.rounds or not land.is_zero(point):
+            if context.problem.p == 1 or gamma == 0 or self.rounds or not context.is_zero(point):
                 return None
             self.zero = point
-            return Search.begin(land, 0.0, point, budget=0, polish=False)
-        previous, self.threshold = self.threshold, max(self.threshold, break_even(land, point))
+            return Search.begin(context, 0.0, point, budget=0, polish=False)
+        previous, self.threshold = self.threshold, max(self.threshold, break_even(context, point))
         self.rounds += 1
         if self.threshold > gamma:
             self.zero = None
-            return Search.begin(land, gamma, point, budget=effort(land), polish=True)
+            return Search.begin(context, gamma, point, budget=trial_budget(context), polish=True)
         if self.threshold <= 1.005 * previous or self.rounds == _MAX_ROUNDS:
             return None
         return Search.begin(
-            land, _JUST_BELOW * self.threshold, point, budget=effort(land) // 20, polish=False
+            context, _JUST_BELOW * self.threshold, point, budget=trial_budget(context) // 20, polish=False
         )
 
-    def warning(self, land: Landscape, point: Point) -> str | None:
+    def warning(self, context: Context, point: Point) -> str | None:
         """What the user should know of the answer."""
-        if not land.is_zero(point):
+        if not context.is_zero(point):
             return None
-        threshold = _convex_threshold(land, point) if land.problem.p == 1 else self.threshold
+        threshold = _convex_threshold(context, point) if context.problem.p == 1 else self.threshold
         advice = "No control within the actuators' limits lowers f, so no gamma makes actuators appear."
         if threshold > 0:
             unit = 10 ** (math.floor(math.log10(_SAFELY_BELOW * threshold)) - 1)
@@ -82,7 +85,7 @@ class Placement:
         return f"The zero control is best: no actuator is worth its cost. {advice}"
 
 
-def _convex_threshold(land: Landscape, zero: Point) -> float:
+def _convex_threshold(context: Context, zero: Point) -> float:
     """For p = 1, zero is stationary exactly from this γ on."""
-    pull = land.U.time_weights @ land.limits.reach(-land.lumped(zero.gradient))
-    return global_max(land.comm, np.where(land.allowed, pull, 0.0))
+    pull = context.U.time_weights @ context.limits.reach(-context.lumped(zero.gradient))
+    return global_max(context.comm, np.where(context.limits.allowed, pull, 0.0))

@@ -2,19 +2,16 @@
 
 from dataclasses import dataclass, field
 
+from fracctl.solvers import tuning
 from fracctl.solvers.support_search.moves import MOVES
 
 # Not a move of nodes: the continuation, run again from the best point.
-MELT = "melt"
-_ORDER = (*MOVES, MELT)
-
-# Shares of the costs: a gain that counts as a win, and one that earns the move another turn at once.
-WIN = 1e-6
-_CLEAR_WIN = 1e-3
+CONTINUATION = "continuation"
+_ORDER = (*MOVES, CONTINUATION)
 
 
 @dataclass
-class Agenda:
+class Schedule:
     """The moves take turns. One that wins clearly goes again; one that loses changes fewer nodes next time.
 
     Attributes:
@@ -36,11 +33,11 @@ class Agenda:
         """Note the present trial's relative gain, and give the moves in the order in which to ask them."""
         if not self.move:
             return _ORDER
-        if gain > WIN:  # what failed at the old point may work at the new one
-            for move in self.levels.keys() - {self.move, MELT}:
+        if gain > tuning.SUCCESS:  # what failed at the old point may work at the new one
+            for move in self.levels.keys() - {self.move, CONTINUATION}:
                 self.levels[move] = max(self.levels[move] - 1, 0)
-        if gain <= WIN or self.move == MELT:
+        if gain <= tuning.SUCCESS or self.move == CONTINUATION:
             self.lower(self.move)
-        again = gain > _CLEAR_WIN and self.move != MELT
+        again = gain > tuning.CLEAR_SUCCESS and self.move != CONTINUATION
         first = _ORDER.index(self.move) + (not again)
         return _ORDER[first:] + _ORDER[:first]

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from fracctl.runtime.arrays import Floats, Mask
-from fracctl.solvers.quasi_newton.landscape import Landscape, Point
+from fracctl.solvers.quasi_newton.context import Context, Point
 from fracctl.spaces.components import Components, connected_components
 from fracctl.spaces.neighbours import largest_nearby, widened
 
@@ -14,7 +14,7 @@ _NO_WORTH = -100.0
 _TIE = 1e-5
 
 
-class Survey:
+class Sensitivity:
     """A point's nodes, judged with the others held and with the curvature `local` for f. Collective.
 
     Attributes:
@@ -24,29 +24,29 @@ class Survey:
         height: The w at which it is.
     """
 
-    def __init__(self, land: Landscape, point: Point, gamma: float, local: float) -> None:
-        self.land, self.point, self.gamma, self.local = land, point, gamma, local
+    def __init__(self, context: Context, point: Point, gamma: float, local: float) -> None:
+        self.context, self.point, self.gamma, self.local = context, point, gamma, local
         self.on = point.w > 0
-        self._curvature = land.problem.alpha + local
-        self._force = land.force(point.u, point.gradient)
+        self._curvature = context.problem.alpha + local
+        self._force = context.force(point.u, point.gradient)
         self.centre = (local * point.u - self._force) / self._curvature
-        self._reach = land.limits.reach(self.centre)
+        self._reach = context.limits.reach(self.centre)
         # The neighbours hold a node up, as a rule: W's entries off the diagonal are mostly negative.
-        self._lift = land.stiffness * point.w - point.tension / land.U.node_weights
+        self._lift = context.stiffness * point.w - point.regularity / context.U.node_weights
         self.height = self._best_height()
         with np.errstate(divide="ignore", invalid="ignore"):
-            worth = np.log(self._gain(self.height)[0] / (gamma * self.height**land.problem.p))
-        self.worth = np.fmax(worth, _NO_WORTH) + _TIE * land.noise
+            worth = np.log(self._gain(self.height)[0] / (gamma * self.height**context.problem.p))
+        self.worth = np.fmax(worth, _NO_WORTH) + _TIE * context.noise
 
     @cached_property
     def off(self) -> Mask:
         """The nodes that could be added."""
-        return self.land.allowed & ~self.on & (self.height > 0)
+        return self.context.limits.allowed & ~self.on & (self.height > 0)
 
     @cached_property
     def beside(self) -> Floats:
         """The largest w nearby."""
-        return largest_nearby(self.land.U, self.point.w)
+        return largest_nearby(self.context.U, self.point.w)
 
     @cached_property
     def frontier(self) -> Mask:
@@ -56,28 +56,28 @@ class Survey:
     @cached_property
     def rim(self) -> Mask:
         """The nodes of the support next to one that is not."""
-        return self.on & widened(self.land.U, ~self.on)
+        return self.on & widened(self.context.U, ~self.on)
 
     @cached_property
-    def pieces(self) -> Components:
-        return connected_components(self.land.U, self.on)
+    def components(self) -> Components:
+        return connected_components(self.context.U, self.on)
 
     @cached_property
-    def piece_worth(self) -> Floats:
-        """What each piece gains over what its sparsity term costs."""
-        land, point, U = self.land, self.point, self.land.U
-        gain = U.time_weights @ (point.u * (self.centre - point.u / 2)) * self._curvature
-        gains = self.pieces.sums(U, U.node_weights * gain - point.w * point.tension / 2)
-        costs = U.node_weights * point.w**land.problem.p * (1 + _TIE * land.noise)
-        return gains / self.pieces.sums(U, self.gamma * costs)
+    def component_worth(self) -> Floats:
+        """What each component gains over what its sparsity term costs."""
+        context, point, U = self.context, self.point, self.context.U
+        gain = U.time_weights @ (context.limits.dot(point.u, self.centre - point.u / 2)) * self._curvature
+        gains = self.components.sums(U, U.node_weights * gain - point.w * point.regularity / 2)
+        costs = U.node_weights * point.w**context.problem.p * (1 + _TIE * context.noise)
+        return gains / self.components.sums(U, self.gamma * costs)
 
     def control(self, w: Floats) -> Floats:
         """A control for another envelope: the old one wherever w is unchanged."""
-        return np.where(w == self.point.w, self.point.u, self.land.limits.clip(self.centre, w))
+        return np.where(w == self.point.w, self.point.u, self.context.limits.clip(self.centre, w))
 
     def _gain(self, x: Floats) -> tuple[Floats, Floats]:
         """How much lower the objective is, per measure and without its sparsity term, with w = x than 0."""
-        tau, stiffness = self.land.U.time_weights, self.land.stiffness
+        tau, stiffness = self.context.U.time_weights, self.context.stiffness
         used = np.minimum(self._reach, x)
         gain = np.einsum("j,ji,ji->i", tau, used, self._reach) - np.einsum("j,ji,ji->i", tau, used, used) / 2
         slope = self._total_reach - tau @ used
@@ -88,17 +88,20 @@ class Survey:
 
     @cached_property
     def _total_reach(self) -> Floats:
-        return self.land.U.time_weights @ self._reach
+        return self.context.U.time_weights @ self._reach
 
     def _best_height(self) -> Floats:
         """The x that maximises gain(x) / x^p, which rises to a single peak."""
-        land, p = self.land, self.land.problem.p
+        context, p = self.context, self.context.problem.p
         pull = np.maximum(self._curvature * self._total_reach + self._lift, 0.0)
-        low = (1 - p) * pull / (self._curvature * land.U.T + land.stiffness) / 2
+        low = (1 - p) * pull / (self._curvature * context.U.T + context.stiffness) / 2
         high = self._reach.max(axis=0)
-        if land.problem.beta:
-            high = np.maximum(high, self._lift / np.where(land.allowed, land.stiffness, 1.0))
-        low, high = np.minimum(low, land.limits.upper), np.clip(high, 0.0, land.limits.upper) * (pull > 0)
+        if context.problem.beta:
+            high = np.maximum(high, self._lift / np.where(context.limits.allowed, context.stiffness, 1.0))
+        low, high = (
+            np.minimum(low, context.limits.upper),
+            np.clip(high, 0.0, context.limits.upper) * (pull > 0),
+        )
         for _ in range(_BISECTIONS):
             middle = np.sqrt(low) * np.sqrt(high)
             gain, slope = self._gain(middle)

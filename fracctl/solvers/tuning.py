@@ -1,0 +1,58 @@
+"""The constants that steer the default method, each with its reason. docs/method.md describes the method.
+
+All are ratios or counts, so that no result depends on the units. *Scale* is `Point.scale`, the size of the
+costs, against which changes of the objective are judged.
+"""
+
+# The model of f″
+
+# The directions that are kept. Each is a pass over a control in every step, so large problems keep fewer: as
+# many as fit in this many numbers, within these bounds.
+DIRECTION_ENTRIES = 7e7
+FEWEST_DIRECTIONS, MOST_DIRECTIONS = 12, 24
+# When the store is full, the directions that act on the present active set stay. What they do elsewhere, and
+# may do in a later trial, counts by this share.
+INACTIVE_WEIGHT = 0.01
+# An SR1 update is made if the model's curvature along the step is off by this share, and at most this often
+# before the last descent. Finer updates, and endless ones, amplify rounding errors until the search takes
+# another turn on another number of ranks.
+UPDATE_THRESHOLD = 0.1
+MAX_UPDATES = 70
+# L stays above this share of its first value, so that the step's small linear system keeps half its digits.
+SMALLEST_L = 1e-8
+
+# A step
+
+# A step is accurate enough at this duality gap, relative to its length in the model's norm. Any value below 1
+# makes it lower the model.
+DUALITY_GAP = 0.3
+# Each subproblem reduces its residual by this factor; the next step starts from what is left.
+SUBPROBLEM_RTOL = 0.03
+
+# The continuation
+
+# Widths are given as multiples of w's amplitude. The first is above all of w, so the problem starts convex.
+FIRST_WIDTH = 2.0
+RESTART_WIDTHS = (1.0, 0.25, 4.0)
+# Below this width the chord changes only a fringe of the support.
+SMALLEST_WIDTH = 0.02
+STEPS_PER_WIDTH = 3
+# γ varies by this share from node to node, so that a layout does not wait for rounding to break a symmetry.
+JITTER = 0.01
+
+# The search
+
+# The steps with γ = 0 that show how large w is.
+UNPENALISED_STEPS = 4
+# The iterations that trials may take on a problem with up to so many unknowns of u.
+TRIAL_BUDGET, SMALL_PROBLEM = 600, 1e4
+LONGEST_TRIAL = 40
+# A trial that is behind is given up if, at its present rate, it needs more steps than this to draw level.
+CATCH_UP_STEPS = 8
+# A trial that is ahead ends when a step gains less than the first share of its lead and the second of the
+# scale. Any trial ends when a step gains less than the third share of the scale.
+SHARE_OF_LEAD, SETTLED, AT_REST = 0.02, 1e-4, 1e-7
+# Gains, as shares of the scale: one that counts as a success, and one that earns the move another turn at once.
+SUCCESS, CLEAR_SUCCESS = 1e-6, 1e-3
+# The last descent is given up after this many steps that lower neither the objective nor the residual.
+STALLED_STEPS = 200
