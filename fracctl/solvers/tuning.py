@@ -52,7 +52,7 @@ CATCH_UP_STEPS = 8
 # A trial that is ahead ends when a step gains less than the first share of its lead and the second of the
 # scale. Any trial ends when a step gains less than the third share of the scale.
 SHARE_OF_LEAD, SETTLED, AT_REST = 0.02, 1e-4, 1e-7
-# Gains, as shares of the scale: one that counts as a success, and one that earns the move another turn at once.
+# Shares of the scale: a gain that counts as a success, and one that earns the move another turn at once.
 SUCCESS, CLEAR_SUCCESS = 1e-6, 1e-3
 # The last descent is given up after this many steps that lower neither the objective nor the residual.
 STALLED_STEPS = 200

@@ -87,8 +87,8 @@ class CoverageLimit:
         if self.high == 0 or coverage >= _limit(context) / 2:
             return None
         return (
-            f"The layout covers {coverage:.1%}{' (the zero control)' * context.is_zero(point)}, far less than "
-            f"max_coverage allows: at gamma = {self.low:.4g} it jumps to {self.low_coverage:.1%}. "
+            f"The layout covers {coverage:.1%}{' (the zero control)' * context.is_zero(point)}, far less "
+            f"than max_coverage allows: at gamma = {self.low:.4g} it jumps to {self.low_coverage:.1%}. "
             + ("With p < 1 a layout is cut to size." if context.problem.p == 1 else "A finer mesh may help.")
         )
 
@@ -166,8 +166,8 @@ def _check_limit(context: Context) -> None:
     smallest = -global_max(context.comm, -patches)
     if smallest > _limit(context):
         raise InputError(
-            f"max_coverage = {context.problem.max_coverage:g} cannot be met: the smallest actuator, the cells "
-            f"around one node, covers {smallest:.3g} of the domain. Raise it, or refine the mesh"
+            f"max_coverage = {context.problem.max_coverage:g} cannot be met: the smallest actuator, the "
+            f"cells around one node, covers {smallest:.3g} of the domain. Raise it, or refine the mesh"
         )
 
 
