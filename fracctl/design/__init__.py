@@ -1,0 +1,1 @@
+"""Heaters that can be built: zones, their outlines and signals, and their check."""
