@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from typing import Any, get_args
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
@@ -15,10 +16,15 @@ from fracctl.case.values import shown
 from fracctl.runtime.errors import InputError
 from fracctl.runtime.text import suggestion
 
-# The keys of each table.
-KEYS: dict[str, list[str]] = {
-    name: list(getattr(field.annotation, "model_fields", ())) for name, field in Case.model_fields.items()
-}
+
+def _keys(annotation: Any) -> list[str]:
+    """Those of a table, which may be optional or one of several kinds."""
+    inner = [key for part in get_args(annotation) for key in _keys(part)]
+    return list(dict.fromkeys(getattr(annotation, "model_fields", inner)))
+
+
+# The keys of each table. The names in [data] are the user's.
+KEYS = {name: [] if name == "data" else _keys(field.annotation) for name, field in Case.model_fields.items()}
 
 # What the Python interface, or habit, calls a key.
 _ALSO_CALLED = {

@@ -6,9 +6,13 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from fracctl.case.document import Document, apply_setting, read_document
+from fracctl.case.formula import Formula
 from fracctl.case.mistakes import described, together
 from fracctl.case.schema import Case
 from fracctl.case.section import plain_key
+from fracctl.case.steady import lack_of_time
+from fracctl.case.values import to_number
+from fracctl.runtime.errors import InputError
 
 
 def read_case(path: str | Path, settings: Iterable[str] = ()) -> Case:
@@ -21,15 +25,39 @@ def read_case(path: str | Path, settings: Iterable[str] = ()) -> Case:
 
 def check_case(document: Document, path: Path) -> Case:
     """The case that these tables make, if they stand in the file at `path`."""
+    titles = {plain_key(title) for title in document}
+    unpriced = "design" in titles and "cost" not in titles
+    objective, actuators = _table(document, "objective"), _table(document, "actuators")
+    timed: dict[str, Formula] = {}
+    # What the rules of one table need to know of the others.
     context = {
         "folder": path.parent,
-        "has_max_coverage": "max_coverage" in _table(document, "actuators"),
-        "temperature_unit": _table(document, "objective").get("temperature_unit"),
+        "steady": "time" not in titles,
+        "timed": timed,
+        "on_face": "on" in actuators,
+        "has_max_coverage": "max_coverage" in actuators,
+        "needs_s": not unpriced and not _is_zero(_table(document, "cost").get("beta")),
+        "temperature_unit": objective.get("temperature_unit"),
     }
+    if "cost" not in titles and not unpriced:
+        document = {**document, "cost": {}}
+    mistakes = []
     try:
-        return Case.model_validate(document, context=context)
+        case = Case.model_validate(document, context=context)
     except ValidationError as error:
-        raise together(described(error), path) from None
+        mistakes = described(error)
+    if context["steady"]:
+        mistakes = lack_of_time(objective, timed) + mistakes
+    if mistakes:
+        raise together(mistakes, path)
+    return case
+
+
+def _is_zero(value: object) -> bool:
+    try:
+        return to_number(value) == 0
+    except InputError:
+        return False
 
 
 def _table(document: Document, name: str) -> Document:

@@ -1,9 +1,10 @@
 """A case: its tables, their keys and their defaults."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import PrivateAttr, ValidationInfo, field_validator
+from pydantic import PlainValidator, PrivateAttr, ValidationInfo, field_validator
 
 from fracctl.case.data import Data
 from fracctl.case.declared import section_of
@@ -11,9 +12,9 @@ from fracctl.case.mesh import Mesh
 from fracctl.case.objective import Objective
 from fracctl.case.section import Section
 from fracctl.case.solver import Solver
-from fracctl.case.values import Selection, choice, count, number
-from fracctl.fractional.options import check_format, resolve_boundary
-from fracctl.problem.options import ProblemOptions
+from fracctl.case.values import Selection, choice, count, number, shown
+from fracctl.fractional.options import check_format, resolve_kind
+from fracctl.problem.options import ProblemOptions, envelope_boundary
 from fracctl.runtime.errors import InputError
 from fracctl.runtime.size_limits import MAX_STEPS
 
@@ -21,6 +22,17 @@ _CostKeys: Any = section_of(ProblemOptions, "cost")
 _SpaceKeys: Any = section_of(ProblemOptions, "space")
 _ActuatorKeys: Any = section_of(ProblemOptions, "actuators")
 _EMPTY: Any = {}
+
+
+def _boundary_groups(value: object) -> list[str | int]:
+    groups: list[Any] = value if isinstance(value, list) else [value]
+    if not groups or any(type(group) not in (str, int) for group in groups):
+        raise InputError(
+            f"must be the name or number of a boundary group, or a list of them, not {shown(value)}"
+        )
+    if any(isinstance(group, str) and re.search("[<>≤≥]|==", group) for group in groups):
+        raise InputError("takes boundary groups, not a condition: give that a name in [mesh.boundaries]")
+    return groups
 
 
 class Time(Section):
@@ -40,33 +52,51 @@ class Cost(_CostKeys):
 class Space(_SpaceKeys):
     mass: Annotated[str, choice("lumped", "consistent")] = "lumped"
 
+    @field_validator("s")
+    @classmethod
+    def _given_if_needed(cls, s: float | None, info: ValidationInfo) -> float | None:
+        if s is None and (info.context or {}).get("needs_s"):
+            raise InputError("is missing: it may be left out only if cost.beta is 0")
+        return s
+
+    @field_validator("kind")
+    @classmethod
+    def _default_kind(cls, kind: str | None, info: ValidationInfo) -> str | None:
+        """Whether a face is flat is not known before the mesh is read."""
+        return kind if (info.context or {}).get("on_face") else resolve_kind(kind, flat=True)
+
     @field_validator("boundary")
     @classmethod
     def _boundary_suits(cls, boundary: str | None, info: ValidationInfo) -> str | None:
-        if "kind" not in info.data:
+        on_face = bool((info.context or {}).get("on_face"))
+        if not info.data.get("kind") or "s" not in info.data or (on_face and boundary is None):
             return boundary
-        return resolve_boundary(info.data["kind"], boundary, info.data.get("s", 0.25))
+        return envelope_boundary(info.data["kind"], boundary, info.data["s"], on_face=on_face, flat=True)
 
     @field_validator("format")
     @classmethod
     def _format_suits(cls, name: str, info: ValidationInfo) -> str:
-        if "kind" in info.data:
+        if info.data.get("kind"):
             check_format(info.data["kind"], name)
         return name
 
 
 class Actuators(_ActuatorKeys):
     allowed: Selection | None = None
+    on: Annotated[list[str | int], PlainValidator(_boundary_groups)] | None = None
 
 
 class Case(Section):
-    """A table that is left out counts as empty, so that each key that it lacks is reported."""
+    """Without `time` a case is steady, and only a design may be without `cost`.
+
+    Any other table that is left out counts as empty, so that each key that it lacks is reported.
+    """
 
     data: Data | None = None  # first, since formulas use it
     mesh: Mesh = _EMPTY
-    time: Time = _EMPTY
+    time: Time | None = None
     objective: Objective = _EMPTY
-    cost: Cost = _EMPTY
+    cost: Cost | None = None
     space: Space = _EMPTY
     actuators: Actuators = _EMPTY
     solver: Solver = _EMPTY

@@ -2,8 +2,9 @@
 
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict, model_validator
+from pydantic import BaseModel, ConfigDict, ValidationInfo, field_validator, model_validator
 
+from fracctl.case.steady import formulas_in_time
 from fracctl.runtime.errors import InputError
 
 
@@ -30,6 +31,14 @@ class Section(BaseModel):
                 raise InputError(f"{name} is given twice, in different spellings")
             spelled[name] = value
         return spelled
+
+    @field_validator("*")
+    @classmethod
+    def _note_time(cls, value: Any, info: ValidationInfo) -> Any:
+        """Each key reports by itself, since a table with a mistake in any other key is never made."""
+        for formula in formulas_in_time(value):
+            (info.context or {}).get("timed", {}).setdefault(info.field_name, formula)
+        return value
 
     def given(self) -> dict[str, Any]:
         """The keys that have a value, as keyword arguments."""

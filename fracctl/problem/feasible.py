@@ -6,6 +6,7 @@ called *pointwise* here has the shape (times, nodes) in both cases. Nothing in t
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,14 @@ from fracctl.runtime.arrays import Floats, Mask
 
 # A vector that was scaled to the length w has that length only to rounding.
 _ROUNDING = 1e-14
+
+
+class Constraint(NamedTuple):
+    """`normal`·u ≤ `share`·w at every time and node, which holds with the pointwise `slack`."""
+
+    normal: Floats
+    share: float
+    slack: Floats
 
 
 @dataclass(frozen=True)
@@ -75,6 +84,10 @@ class FeasibleSet(ABC):
         This is an orthogonal projection at each point. v may be a stack of controls.
         """
 
+    @abstractmethod
+    def constraints(self, u: Floats, w: Floats, force: Floats) -> list[Constraint]:
+        """Those that tie u to w, linearised at u. At a corner, the normal is the one nearest to `force`."""
+
 
 @dataclass(frozen=True)
 class Interval(FeasibleSet):
@@ -113,6 +126,10 @@ class Interval(FeasibleSet):
     def tangential(self, v: Floats, u: Floats, w: Floats) -> Floats:
         return v * self.inactive(u, w)
 
+    def constraints(self, u: Floats, w: Floats, force: Floats) -> list[Constraint]:
+        one = np.ones(())
+        return [Constraint(one, self.up, self.up * w - u), Constraint(-one, self.down, self.down * w + u)]
+
 
 @dataclass(frozen=True)
 class Ball(FeasibleSet):
@@ -141,3 +158,9 @@ class Ball(FeasibleSet):
     def tangential(self, v: Floats, u: Floats, w: Floats) -> Floats:
         normal = self.normal(u, w)
         return (v - normal * self.spread(self.dot(v, normal))) * (w > 0)
+
+    def constraints(self, u: Floats, w: Floats, force: Floats) -> list[Constraint]:
+        length = self.length(u)
+        outward = np.where(self.spread(length > 0), u, force)
+        size = self.length(outward)
+        return [Constraint(outward / self.spread(np.where(size > 0, size, np.inf)), 1.0, w - length)]

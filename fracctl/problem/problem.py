@@ -7,19 +7,21 @@ from typing import Any, Self
 
 import numpy as np
 
-from fracctl.fractional.options import check_format, check_rtol, resolve_boundary
+from fracctl.fractional.options import check_format, resolve_kind
 from fracctl.objectives.protocol import Objective, check_objective
-from fracctl.problem.arguments import as_control, as_envelope
+from fracctl.objectives.tracking import Tracking
+from fracctl.problem.arguments import as_amplitude, as_control, as_envelope
 from fracctl.problem.evaluations import CountedObjective
-from fracctl.problem.feasible import FeasibleSet, Interval
+from fracctl.problem.feasible import Ball, FeasibleSet, Interval
 from fracctl.problem.norm import FractionalTerm, SobolevNorm
-from fracctl.problem.options import ProblemOptions
+from fracctl.problem.options import ProblemOptions, envelope_boundary
 from fracctl.problem.sparsity import Sparsity
 from fracctl.problem.stationarity import Stationarity, check_stationarity
 from fracctl.runtime.arrays import Floats
 from fracctl.runtime.errors import InputError
 from fracctl.runtime.options import declared
-from fracctl.runtime.parallel import global_any
+from fracctl.runtime.parallel import global_any, global_max
+from fracctl.spaces.by_group import group_keys
 from fracctl.spaces.selection import node_mask
 from fracctl.spaces.spacetime import SpaceTime
 
@@ -47,17 +49,18 @@ class Problem(ProblemOptions):
 
     Args:
         f: The objective: `Tracking`, `Heat`, or anything with `U`, `value` and `gradient`.
-        alpha: The cost of the control's energy; positive.
+        alpha: The cost of the control's energy. It may be 0 if β or `max_amplitude` bounds the control.
         beta: The cost of a rough envelope.
         gamma: The cost of the support. It may be left out when `max_coverage` is given.
-        p: In (0, 1]. The problem is convex for p = 1 if f is.
-        s: The order of W, in (0, 1).
-        kind, boundary, format, rtol: As for `fractional_laplacian`.
+        p: From 0, for the measure of the support, to 1, for which the problem is convex if f is.
+        s: The order of W, in (0, 1]. With β = 0 it may be left out, and w is then free on the boundary.
+        kind, boundary, format, rtol: As for `fractional_laplacian`. On a curved or folded face the kind is
+            "spectral", and the boundary is by default "free".
         length: The fractional term is multiplied by length^{2s}, so that any unit of length can be used.
         quadrature: The rule for ∫|w|^p: "nodal", "midpoint" or "gauss".
         allowed: Where actuators may go: regions, a condition on x, or a mask of the owned nodes.
-        max_amplitude: An upper bound on w.
-        sign: "positive" for 0 ≤ u ≤ w, "negative" for −w ≤ u ≤ 0, or "any".
+        max_amplitude: An upper bound on w: a number, or data that varies in space.
+        sign: "positive" for 0 ≤ u ≤ w, "negative" for −w ≤ u ≤ 0, or "any". A vector control has none.
         max_coverage: The largest share of the domain that the support may cover; γ is then searched for.
     """
 
@@ -68,8 +71,18 @@ class Problem(ProblemOptions):
         super().__post_init__()
         if self.gamma is None and self.max_coverage is None:
             raise InputError("gamma is needed, unless max_coverage is given")
+        if self.s is None and self.beta:
+            raise InputError("s is needed, unless beta is 0")
+        if self.U.components and self.sign != "any":
+            raise InputError(f'sign must be "any" for a vector control, which has no sign, not "{self.sign}"')
+        object.__setattr__(self, "kind", resolve_kind(self.kind, flat=self.U.space.is_flat))
         if not global_any(self.U.comm, self.limits.allowed):
             raise InputError(self._why_no_node_is_free())
+        if not (self.alpha or self.beta or self.max_amplitude is not None or _is_coercive(self.f)):
+            raise InputError(
+                "alpha = 0 needs beta > 0 or a max_amplitude: otherwise nothing keeps the control bounded, "
+                "and it grows into spikes as the mesh is refined"
+            )
 
     @property
     def U(self) -> SpaceTime:
@@ -78,20 +91,35 @@ class Problem(ProblemOptions):
 
     @cached_property
     def W(self) -> SobolevNorm:
-        """The norm on envelopes."""
-        boundary = resolve_boundary(self.kind, self.boundary, self.s)
+        """The norm on envelopes. Without `s` it has no part in the objective, and is that of H¹."""
+        U, kind = self.U, str(self.kind)
+        on_face = U.dim < U.mesh.geometry.dim
+        boundary = envelope_boundary(kind, self.boundary, self.s, on_face=on_face, flat=U.space.is_flat)
         fractional = FractionalTerm(
-            self.U, self.s, self.kind, boundary, check_format(self.kind, self.format), check_rtol(self.rtol)
+            U, self.s or 1.0, kind, boundary, check_format(kind, self.format), self.rtol
         )
-        return SobolevNorm(self.U, fractional, self.length)
+        return SobolevNorm(U, fractional, self.length)
 
     @cached_property
     def limits(self) -> FeasibleSet:
         """The feasible set."""
-        free = node_mask(self.U, self.allowed)
-        if self.W.fractional.boundary == "zero":
-            free = free & ~self.U.boundary_nodes
-        return Interval(np.where(free, self.max_amplitude or np.inf, 0.0), self.sign)
+        fixed = self.U.boundary_nodes & (self.W.fractional.boundary == "zero")
+        upper = np.where(fixed, 0.0, self.amplitude_bounds)
+        return Ball(upper) if self.U.components else Interval(upper, self.sign)
+
+    @cached_property
+    def amplitude_bounds(self) -> Floats:
+        """What `allowed` and `max_amplitude` leave to w at the owned nodes, on the boundary too."""
+        upper = np.inf if self.max_amplitude is None else as_amplitude(self.U, self.max_amplitude)
+        return np.where(node_mask(self.U, self.allowed), upper, 0.0)
+
+    @cached_property
+    def least_force(self) -> float:
+        """If no cost has a slope, f′ may vanish at a solution, and is judged against its size at 0."""
+        if self.alpha or self.beta or self.sparsity.gamma * self.p:
+            return 0.0
+        gradient = CountedObjective(self.f).gradient(self.U.zeros())
+        return global_max(self.U.comm, self.limits.length(gradient) * self.limits.allowed)
 
     @cached_property
     def sparsity(self) -> Sparsity:
@@ -112,11 +140,13 @@ class Problem(ProblemOptions):
     def tables(self) -> dict[str, dict[str, Any]]:
         """The numbers and choices that pose the problem, named as in a case. Fields in space are left out."""
         U = self.U
-        tables: dict[str, dict[str, Any]] = {"time": {"end": U.T, "steps": U.steps}}
+        tables: dict[str, dict[str, Any]] = {} if U.time.steady else {"time": {"end": U.T, "steps": U.steps}}
         for name, entry in declared(self).items():
             if entry.rule and isinstance(value := getattr(self, name), float | int | str | None):
                 tables.setdefault(str(entry.table), {})[name] = value
         tables["space"] |= {"boundary": self.W.fractional.boundary, "mass": U.mass}
+        placement = {"on": None if U.on is None else group_keys(U.on, ""), "components": U.components}
+        tables["actuators"] |= {name: value for name, value in placement.items() if value is not None}
         return tables
 
     def evaluate(self, u: Floats, w: Any) -> Terms:
@@ -137,5 +167,12 @@ class Problem(ProblemOptions):
     def _why_no_node_is_free(self) -> str:
         if not global_any(self.U.comm, node_mask(self.U, self.allowed)):
             return "allowed is empty: it holds no node of the mesh, so no actuator can be placed"
+        if not global_any(self.U.comm, self.amplitude_bounds):
+            return "max_amplitude is 0 at every allowed node, so no actuator can be placed"
         subject = "the mesh has" if self.allowed is None else "allowed holds"
         return f"{subject} only boundary nodes, where w is fixed to zero; refine it, or free the boundary"
+
+
+def _is_coercive(f: Objective) -> bool:
+    """Whether f is known to grow with ‖u‖, as the cost α/2 ‖u‖² does."""
+    return isinstance(f, Tracking) and f.weight > 0

@@ -19,18 +19,23 @@ _RULES = {
     "cellwise": (2, basix.QuadratureType.default),
     "interpolated": (3, basix.QuadratureType.gauss_jacobi),
 }
+# For p = 0 the paper's ψ_ε is constant. With this in the place of p/2, a node whose other terms are
+# c/2 (w − g)² escapes from the parabola at some ε exactly if it is worth its price: if c g²/2 > γ.
+_DEPTH_FOR_MEASURE = 1 / 4
 
 
 def smoothed_power(w: Floats, p: float, epsilon: float) -> Floats:
-    """ψ_ε(w²): |w|^p, with a parabola in its place where |w| < ε."""
+    """ψ_ε(w²): |w|^p, with a parabola in its place where |w| < ε. Here 0⁰ is 0."""
     if epsilon == 0:
-        return np.abs(w) ** p
+        return np.abs(w) ** p * (w != 0)
     outer = np.maximum(np.abs(w), epsilon)
-    return outer**p * (1 - p / 2 * (1 - (w / outer) ** 2))
+    return outer**p * (1 - (p / 2 or _DEPTH_FOR_MEASURE) * (1 - (w / outer) ** 2))
 
 
 def smoothing_weight(w: Floats, p: float, epsilon: float) -> Floats:
     """ψ′_ε(w²), for ε > 0."""
+    if p == 0:
+        return _DEPTH_FOR_MEASURE / epsilon**2 * (np.abs(w) < epsilon)
     return p / 2 * np.maximum(np.abs(w), epsilon) ** (p - 2)
 
 
@@ -83,8 +88,12 @@ class Sparsity:
         """The term's partial derivatives at w ≥ 0, from the right. For p < 1 they are inf where w is 0."""
         if self.gamma == 0:
             return np.zeros_like(w)
-        with np.errstate(divide="ignore", over="ignore"):
-            slopes = self.gamma * self.p * self._weights * np.abs(self._at_points(w)) ** (self.p - 1)
+        values = np.abs(self._at_points(w))
+        if self.p == 0:
+            slopes = np.where(values > 0, 0.0, np.inf)
+        else:
+            with np.errstate(divide="ignore", over="ignore"):
+                slopes = self.gamma * self.p * self._weights * values ** (self.p - 1)
         if self.rule == "nodal":
             return slopes
         return p1.sum_at_nodes(self.U.V, self.U.cells, (slopes[:, :, None] * self._basis).sum(axis=1))

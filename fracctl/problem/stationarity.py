@@ -6,6 +6,7 @@ With r the derivative of f + α/2 ‖·‖² per unit of time and space, the sys
     μ¹ ≤ 0, μ¹ (w − u) = 0,        μ² ≤ 0, μ² (w + u) = 0,
 
 where λ is the slope of |w|^p at each node, and ν belongs to the bounds that the actuators put on w.
+A vector control has the one constraint |u| ≤ w, and the first equation is r − μ¹ u/|u| = 0.
 """
 
 from dataclasses import dataclass
@@ -13,12 +14,13 @@ from typing import Protocol
 
 import numpy as np
 
-from fracctl.problem.feasible import FeasibleSet, Interval
+from fracctl.problem.feasible import FeasibleSet
 from fracctl.problem.norm import SobolevNorm
 from fracctl.problem.sparsity import Sparsity
 from fracctl.runtime.arrays import Floats
 from fracctl.runtime.parallel import global_max, global_sum
 from fracctl.spaces.spacetime import SpaceTime
+from fracctl.spaces.time_grid import along_time
 
 
 class Costs(Protocol):
@@ -36,6 +38,8 @@ class Costs(Protocol):
     def sparsity(self) -> Sparsity: ...
     @property
     def limits(self) -> FeasibleSet: ...
+    @property
+    def least_force(self) -> float: ...
 
 
 @dataclass(frozen=True)
@@ -45,8 +49,9 @@ class Multipliers:
     Nodal quadrature turns them into functionals, whichever mass the problem has.
 
     Attributes:
-        mu1: μ¹ ≤ 0, of u ≤ w (of u ≤ 0 if the sign is negative). It has the shape of a control.
-        mu2: μ² ≤ 0, of −w ≤ u (of 0 ≤ u if the sign is positive).
+        mu1: μ¹ ≤ 0, of u ≤ w (of u ≤ 0 if the sign is negative), or of |u| ≤ w for a vector.
+            It has the shape (times, nodes).
+        mu2: μ² ≤ 0, of −w ≤ u (of 0 ≤ u if the sign is positive); 0 for a vector.
         gamma_lambda: γλ, which unlike λ exists for γ = 0.
         nu: Of w ≤ max_amplitude, and of w = 0 on the boundary and where no actuator is allowed.
     """
@@ -80,49 +85,50 @@ class Stationarity:
 def check_stationarity(problem: Costs, u: Floats, w: Floats, gradient: Floats) -> Stationarity:
     """Judge the point (u, w), at which f has this gradient."""
     U, limits = problem.U, problem.limits
-    assert isinstance(limits, Interval)
 
     def largest(*arrays: Floats) -> float:
         return global_max(U.comm, [np.abs(array).max(initial=0.0) for array in arrays])
 
-    descent, cost = _density(problem, gradient), problem.alpha * _density(problem, u)
-    force = largest(descent * limits.allowed, cost) or 1.0
-    amplitude = largest(u, w) or 1.0
+    descent, cost = _density(U, gradient), problem.alpha * _density(U, u)
+    force = largest(limits.length(descent) * limits.allowed, limits.length(cost))
+    force = max(force, problem.least_force) or 1.0
+    amplitude = largest(limits.length(u), w) or 1.0
     r = descent + cost
 
     # A constraint gets a multiplier where that leaves a smaller residual than the equation would have.
-    gap1, gap2 = (limits.up * w - u) / amplitude, (limits.down * w + u) / amplitude
-    mu1 = np.minimum(r, 0.0) * (gap1 * force <= -r)
-    mu2 = np.minimum(-r, 0.0) * (gap2 * force <= r)
-    pull = -U.time_weights @ (limits.up * mu1 + limits.down * mu2)
+    constraints = limits.constraints(u, w, -r)
+    gaps = [constraint.slack / amplitude for constraint in constraints]
+    pushes = [-limits.dot(r, constraint.normal) for constraint in constraints]
+    mu = [-np.maximum(push, 0.0) * (gap * force <= push) for push, gap in zip(pushes, gaps, strict=True)]
+    pull = -U.time_weights @ sum(c.share * m for c, m in zip(constraints, mu, strict=True))
+    r -= sum(c.normal * limits.spread(m) for c, m in zip(constraints, mu, strict=True))
+
     regularity = problem.beta * problem.W.apply(w) / U.node_weights if problem.beta else np.zeros_like(w)
     gamma_lambda = _sparsity_multiplier(problem, w, pull - regularity)
     envelope_force = max(U.T * force, largest(regularity * limits.allowed, gamma_lambda * (w != 0)))
-
     defect = regularity + gamma_lambda - pull
     gap = (limits.upper - w) / amplitude
     nu = np.where((limits.upper == 0) | (gap * envelope_force <= -defect), -defect, 0.0)
-    # Where w = 0 both constraints on u are active, and lowering both multipliers takes up any surplus.
+    # Where w = 0 all constraints on u are active, and lowering all their multipliers takes up any surplus.
     surplus = np.maximum(defect + nu, 0.0) * (w == 0)
-    shift = surplus / (U.T * (limits.up + limits.down))
-    mu1 -= shift
-    mu2 -= shift
+    shift = surplus / (U.T * sum(constraint.share for constraint in constraints))
+    mu = [m - shift for m in mu]
 
     mass = problem.sparsity.p * problem.sparsity.value(w)
     residuals = {
-        "control_equation": largest(r - mu1 + mu2) / force,
+        "control_equation": largest(limits.length(r)) / force,
         "envelope_equation": largest(defect + nu - surplus) / envelope_force,
-        "signs": largest(*(np.minimum(slack, 0.0) for slack in (gap1, gap2, gap))),
-        "complementarity": largest(gap1 * (mu1 != 0), gap2 * (mu2 != 0), gap[nu != 0]),
+        "signs": largest(*(np.minimum(slack, 0.0) for slack in (*gaps, gap))),
+        "complementarity": largest(*(g * (m != 0) for g, m in zip(gaps, mu, strict=True)), gap[nu != 0]),
         "identity": abs(global_sum(U.comm, U.node_weights * gamma_lambda * w) - mass) / (mass or 1.0),
     }
+    mu1, mu2 = mu if len(mu) == 2 else (mu[0], np.zeros_like(mu[0]))
     return Stationarity(Multipliers(mu1, mu2, gamma_lambda, nu), residuals)
 
 
-def _density(problem: Costs, v: Floats) -> Floats:
+def _density(U: SpaceTime, v: Floats) -> Floats:
     """The functional (v, ·) per unit of nodal weight: constraints at nodes have their signs in this form."""
-    U = problem.U
-    return v if U.mass == "lumped" else U.apply_mass(v) / U.time_weights[:, None] / U.node_weights
+    return v if U.mass == "lumped" else U.apply_mass(v) / along_time(U.time_weights, v) / U.node_weights
 
 
 def _sparsity_multiplier(problem: Costs, w: Floats, needed: Floats) -> Floats:

@@ -53,19 +53,24 @@ def majorise_minimise(run: Run) -> Iterator[Iterate]:
         if run.resumed
         else _epsilon(run, 0, first_epsilon, first_epsilon)
     )
+    last_epsilon = float(run.resumed.scalars.get("last_epsilon", 0.0)) if run.resumed else 0.0
     objective = problem.terms(point.u, point.w, point.value).objective
     for k in itertools.count(done):
-        majorant = weight.parabola(point.w, epsilon) if epsilon else problem.sparsity.tangent(point.w)
+        if epsilon:
+            majorant = weight.parabola(point.w, epsilon)
+        else:
+            # The measure has no slope, so its tangent would set free what the last parabola held down.
+            majorant = problem.sparsity.tangent(point.w * (problem.p > 0 or point.w >= last_epsilon))
         previous, previous_objective = point, objective
         point, L, newton = _backtrack(run, point, majorant, base)
-        epsilon = _epsilon(run, k + 1, first_epsilon, epsilon)
+        last_epsilon, epsilon = epsilon, _epsilon(run, k + 1, first_epsilon, epsilon)
         terms = problem.terms(point.u, point.w, point.value)
         objective = terms.objective
         stationarity = check_stationarity(problem, point.u, point.w, point.gradient).residual
         if settings.stop == "stationarity":
             converged = stationarity < settings.tolerance
         elif settings.stop == "step":
-            converged = _relative_step(run, previous, point) < settings.tolerance
+            converged = _relative_step(run, previous, point, base) < settings.tolerance
         else:
             converged = abs(objective - previous_objective) < settings.tolerance * abs(objective)
         yield Iterate(
@@ -80,7 +85,12 @@ def majorise_minimise(run: Run) -> Iterator[Iterate]:
             stationarity=stationarity,
             converged=converged,
             gradient=point.gradient,
-            scalars={"base": base, "first_epsilon": first_epsilon, "epsilon": epsilon},
+            scalars={
+                "base": base,
+                "first_epsilon": first_epsilon,
+                "epsilon": epsilon,
+                "last_epsilon": last_epsilon,
+            },
         )
 
 
@@ -150,12 +160,16 @@ def _backtrack(run: Run, point: _Point, majorant: Majorant, base: float) -> tupl
     )
 
 
-def _relative_step(run: Run, old: _Point, new: _Point) -> float:
-    """The length of the step over that of the new point, in the norm (α ‖u‖² + β ‖w‖²_W)^½."""
+def _relative_step(run: Run, old: _Point, new: _Point, L: float) -> float:
+    """The length of the step over that of the new point, in the norm (α ‖u‖² + β ‖w‖²_W)^½.
+
+    For α = 0 the base `L` takes its place.
+    """
+    problem = run.problem
 
     def length(u: Floats, w: Floats) -> float:
-        terms = run.problem.terms(u, w, 0.0)
-        return math.sqrt(terms.control + terms.regularity)
+        regularity = problem.beta * problem.W.squared(w) if problem.beta else 0.0
+        return math.sqrt((problem.alpha or L) * problem.U.inner(u, u) + regularity)
 
     size = length(new.u, new.w)
     step = length(new.u - old.u, new.w - old.w)

@@ -45,7 +45,7 @@ def test_every_python_option_has_a_key():
             name for name, p in inspect.signature(function).parameters.items() if p.kind is p.KEYWORD_ONLY
         }
 
-    assert options(fc.Problem) == {*KEYS["cost"], *KEYS["space"], *KEYS["actuators"]} - {"mass"}
+    assert options(fc.Problem) == {*KEYS["cost"], *KEYS["space"], *KEYS["actuators"]} - {"mass", "on"}
     assert options(fc.Heat) - {"options_prefix"} == set(KEYS["objective"]) - {"type"}
     assert options(fc.Tracking) <= set(KEYS["objective"])
     assert {field.name for field in dataclasses.fields(Settings)} == set(KEYS["solver"]) - {
@@ -108,7 +108,7 @@ def test_text_that_cannot_be_read(tmp_path, old, new, expected):
         ("gamma=1", "gamma: unknown key (did you mean cost.gamma?)"),
         ("solvr.method=mm", "solvr: unknown table (did you mean 'solver'?)"),
         ("cost=1", "cost: must be a table"),
-        ("cost.p=1.5", "cost.p: must be above 0 and at most 1, not 1.5"),
+        ("cost.p=1.5", "cost.p: must be at least 0 and at most 1, not 1.5"),
         ("cost.alpha=true", "cost.alpha: must be a number, not true"),
         ("cost.alpha=nan", "cost.alpha: must be a finite number"),
         ("cost.alpha=0,5", "cost.alpha: '0,5' has a comma"),
@@ -147,7 +147,7 @@ def test_all_mistakes_are_reported_together(tmp_path):
         "objective.boundary.xmin.temp=1",
         "objective.boundary.xmax.ambient=1",
     ]
-    lines = message(tmp_path, text, *mistakes, "space.s=1", "solver.tolerance=-1").splitlines()
+    lines = message(tmp_path, text, *mistakes, "space.s=1.1", "solver.tolerance=-1").splitlines()
     assert {line.partition(":")[0].strip() for line in lines[1:]} == {
         *(
             "mesh.cells",
@@ -221,6 +221,6 @@ def test_any_bytes_give_a_case_or_a_message(tmp_path_factory, place, noise, sett
     path = tmp_path_factory.getbasetemp() / "damaged.toml"
     path.write_bytes(HEAT.encode()[:place] + noise + HEAT.encode()[place + 1 :])
     try:
-        assert read_case(path, setting).cost.alpha > 0
+        assert read_case(path, setting).cost.alpha >= 0
     except fc.InputError as error:
         assert "damaged.toml" in str(error) or "--set" in str(error)

@@ -57,7 +57,15 @@ def test_replace_shares_the_operator_only_if_it_is_the_same():
 @pytest.mark.parametrize(
     ("name", "value"),
     [
-        *[("alpha", 0), ("beta", -1), ("gamma", np.nan), ("gamma", None), ("p", 0), ("p", 1.5), ("s", 1)],
+        *[
+            ("alpha", -1),
+            ("beta", -1),
+            ("gamma", np.nan),
+            ("gamma", None),
+            ("p", -0.1),
+            ("p", 1.5),
+            ("s", 1.1),
+        ],
         *[("length", 0), ("kind", "other"), ("boundary", "open"), ("format", "sparse"), ("rtol", 0)],
         *[("quadrature", "simpson"), ("sign", "+"), ("max_amplitude", 0), ("max_coverage", 1.5)],
         *[("allowed", lambda x: x[0] > 2), ("allowed", lambda x: x[0] > 0.999)],

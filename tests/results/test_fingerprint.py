@@ -13,7 +13,7 @@ from fracctl.mesh.shapes import built_in
 from fracctl.results.fingerprint import Fingerprint
 from fracctl.solvers.settings import Settings
 
-OTHER_SPACE = {"T": 2, "steps": 3, "mass": "consistent"}
+OTHER_SPACE = {"T": 2, "steps": 3, "mass": "consistent", "on": "xmin", "components": 2}
 OTHER_PROBLEM = {
     "alpha": 2,
     "beta": 2,
