@@ -26,7 +26,9 @@ def build(case: Case, comm: MPI.Intracomm) -> Problem:
 
 
 def build_space(case: Case, domain: Domain) -> SpaceTime:
-    return SpaceTime(domain, T=case.time.end, steps=case.time.steps, mass=case.space.mass)
+    time: dict[str, Any] = {"T": case.time.end, "steps": case.time.steps} if case.time else {}
+    with under_keys("actuators"):
+        return SpaceTime(domain, **time, on=case.actuators.on, mass=case.space.mass)
 
 
 def build_objective(case: Case, U: SpaceTime) -> Objective:
@@ -43,8 +45,8 @@ def build_problem(case: Case, f: Objective) -> Problem:
 
 def problem_arguments(case: Case) -> dict[str, Any]:
     """The keyword arguments of `Problem`, with None for those that the case leaves out."""
-    arguments = dict(case.cost) | dict(case.space) | dict(case.actuators)
-    return {name: value for name, value in arguments.items() if name != "mass"}
+    arguments = dict(case.cost or {}) | dict(case.space) | dict(case.actuators)
+    return {name: value for name, value in arguments.items() if name not in ("mass", "on")}
 
 
 def solver_options(case: Case) -> dict[str, Any]:

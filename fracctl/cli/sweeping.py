@@ -74,7 +74,8 @@ class _Chain:
         if self._last is None or case.mesh != self._last[0].mesh:
             return build(case, self._comm)
         earlier, problem = self._last[0], self._last[1].problem
-        same_space = (case.time, case.space.mass) == (earlier.time, earlier.space.mass)
+        spaces = [(each.time, each.space.mass, each.actuators.on) for each in (case, earlier)]
+        same_space = spaces[0] == spaces[1]
         U = problem.U if same_space else build_space(case, problem.U.domain)
         f = problem.f if same_space and case.objective == earlier.objective else build_objective(case, U)
         with under_keys("cost", "space", "actuators"):
@@ -85,6 +86,10 @@ class _Chain:
         if self._last is None or self._cold or case.solver.method == "mm":
             return {}
         earlier, result = self._last
-        if (case.mesh, case.time.steps, case.solver) != (earlier.mesh, earlier.time.steps, earlier.solver):
+        ours, theirs = (
+            (each.mesh, each.time and each.time.steps, each.actuators.on, each.solver)
+            for each in (case, earlier)
+        )
+        if ours != theirs:
             return {}
         return {"start": (result.u, result.w.x.array[: result.u.shape[1]])}

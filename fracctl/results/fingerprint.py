@@ -3,7 +3,7 @@
 import hashlib
 import math
 from collections.abc import Mapping
-from dataclasses import MISSING, dataclass
+from dataclasses import MISSING, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,11 +13,13 @@ from fracctl.problem.evaluations import CountedObjective, NotFiniteError
 from fracctl.problem.options import ProblemOptions
 from fracctl.problem.problem import Problem
 from fracctl.results.summary import plain
+from fracctl.runtime.arrays import Floats
 from fracctl.runtime.errors import ConvergenceError
 from fracctl.runtime.options import declared
 from fracctl.solvers.progress import State
 from fracctl.solvers.settings import Settings
 from fracctl.spaces.numbering import numbering
+from fracctl.spaces.spacetime import SpaceTime
 
 # Other ranks give other round-off, and iterative state solves stop elsewhere.
 _SAME = 1e-7
@@ -39,13 +41,15 @@ class Fingerprint:
 
     Attributes:
         options: Numbers and choices by name.
-        digests: Of the mesh, and of the bounds on w.
+        digests: Of the control's mesh, and of the allowed nodes.
         probes: f is code, so it is known by what it does: its value at 0, and moments of its gradient there.
+        fields: Moments of the limits that vary. Their last digits depend on the ranks, so no digest will do.
     """
 
     options: dict[str, Any]
     digests: dict[str, str]
     probes: list[float]
+    fields: dict[str, list[float]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, problem: Problem, settings: Mapping[str, Any]) -> "Fingerprint":
@@ -57,7 +61,9 @@ class Fingerprint:
             "the mesh": _digest(order.points + 0.0, order.cells.astype(np.int64)),  # + 0.0 turns −0 into 0
             "where actuators may go": _digest(order.gather(problem.limits.allowed)),
         }
-        return cls(plain({**options, **settings}), problem.U.comm.bcast(digests), _probes(problem))
+        return cls(
+            plain({**options, **settings}), problem.U.comm.bcast(digests), _probes(problem), _fields(problem)
+        )
 
     def difference(self, stored: "Fingerprint") -> str | None:
         """The first thing in which a stored fingerprint differs, in words."""
@@ -68,11 +74,12 @@ class Fingerprint:
         for name, digest in self.digests.items():
             if stored.digests.get(name) != digest:
                 return f"{name} has changed"
-        if len(self.probes) != len(stored.probes):
+        for name in {**self.fields, **stored.fields}:
+            if _differ(self.fields.get(name, []), stored.fields.get(name, [])):
+                return f"{name} has changed"
+        if _differ(self.probes[:1], stored.probes[:1]) or _differ(self.probes[1:], stored.probes[1:]):
             return OBJECTIVE_CHANGED
-        scales = [abs(probe) for probe in self.probes[:2]] + self.probes[1:2] * (len(self.probes) - 2)
-        distances = np.abs(np.subtract(self.probes, stored.probes))
-        return OBJECTIVE_CHANGED if (distances > _SAME * np.array(scales)).any() else None
+        return None
 
 
 def reproduces(problem: Problem, state: State) -> bool:
@@ -91,9 +98,31 @@ def _probes(problem: Problem) -> list[float]:
         value, gradient = f.value(U.zeros()), f.gradient(U.zeros())
     except (ConvergenceError, NotFiniteError):
         return []
+    return [value, *_moments(U, gradient)]
+
+
+def _moments(U: SpaceTime, values: Floats) -> list[float]:
+    """The norm of a field of the shape `U.shape`, and its products with some irregular ones of norm 1."""
     places = numbering(U).index / U.V.dofmap.index_map.size_global
+    if U.components:
+        places = np.add.outer(np.arange(U.components), places)
     waves = (np.cos(np.add.outer(k * U.times / U.T, k**3 * places) + k) for k in (1, 3, 7))
-    return [value, U.norm(gradient), *(U.inner(gradient, wave) / U.norm(wave) for wave in waves)]
+    return [U.norm(values), *(U.inner(values, wave) / U.norm(wave) for wave in waves)]
+
+
+def _fields(problem: Problem) -> dict[str, list[float]]:
+    """The moments of the limits that are not plain numbers."""
+    U = problem.U.scalar
+    if isinstance(problem.max_amplitude, float | None):
+        return {}
+    return {"actuators.max_amplitude": _moments(U, U.zeros() + problem.limits.upper)}
+
+
+def _differ(moments: list[float], others: list[float]) -> bool:
+    """Each is compared in relation to the first, which is a norm."""
+    if len(moments) != len(others):
+        return True
+    return any(abs(one - other) > _SAME * abs(moments[0]) for one, other in zip(moments, others, strict=True))
 
 
 def _digest(*arrays: NDArray) -> str:

@@ -163,6 +163,48 @@ def test_all_mistakes_are_reported_together(tmp_path):
     }
 
 
+STEADY = re.sub(r"\[time\][^[]*", "", HEAT).replace("sin(pi*t) * ", "")
+
+
+def test_a_case_without_time_is_steady(tmp_path):
+    case = resolved(tmp_path, STEADY)
+    assert "time" not in case
+    assert check_case(case, Path("case.toml")).resolved() == case
+
+
+@pytest.mark.parametrize(
+    ("setting", "reason"),
+    [
+        ("objective.target=x*t", "target = 'x*t' depends on t"),
+        ("objective.source={steel=1, default='t > 1'}", "source = 't > 1' depends on t"),
+        ("objective.boundary.xmin.flux=sin(t)", "flux = 'sin(t)' depends on t"),
+        ("solver.start_u=t", "start_u = 't' depends on t"),
+        ("objective.initial=0", "objective.initial is given"),
+        ("objective.final_target=1", "objective.final_target is given"),
+    ],
+)
+def test_a_steady_case_is_told_that_it_lacks_time(tmp_path, setting, reason):
+    text = message(tmp_path, STEADY, setting, "objective.wieght=1")
+    assert f"the case lacks [time], which makes it steady, but {reason}" in text
+    assert "objective.wieght: unknown key" in text
+
+
+def test_only_without_beta_may_the_space_be_left_out(tmp_path):
+    text = HEAT.partition("[space]")[0]
+    assert "space.s: is missing" in message(tmp_path, text)
+    assert resolved(tmp_path, text, "cost.beta=0")["space"]["boundary"] == "free"
+    assert resolved(tmp_path, HEAT, "cost.beta=0")["space"]["boundary"] == "zero"
+
+
+def test_the_kind_on_a_face_is_left_to_the_mesh(tmp_path):
+    case = resolved(tmp_path, TRACKING, "actuators.on=xmin")
+    assert (case["actuators"]["on"], case["space"].keys() & {"kind", "boundary"}) == (["xmin"], set())
+    free = "space={s=0.5, kind='spectral', boundary='free'}"
+    assert resolved(tmp_path, TRACKING, "actuators.on=[1, 2]", free)["space"]["boundary"] == "free"
+    assert "space.boundary: " in message(tmp_path, TRACKING, free)
+    assert "[mesh.boundaries]" in message(tmp_path, TRACKING, "actuators.on=x < 0")
+
+
 def test_a_number_too_long_to_print(tmp_path):
     assert "actuators.sign: must be one of" in message(tmp_path, TRACKING, f"actuators.sign=[0x{'f' * 4000}]")
 

@@ -71,3 +71,18 @@ def test_an_option_that_a_checkpoint_does_not_know_had_its_default():
     assert fingerprint(settings=defaults | {"max_iterations": 5}).difference(stored) is None
     assert "sign was 'any'" in fingerprint(problem={"sign": "positive"}).difference(stored)
     assert "tolerance was 1e-06" in fingerprint(settings={"tolerance": 0.1}).difference(stored)
+
+
+def test_steady_is_another_problem_than_any_with_times():
+    steady = fingerprint({"T": None, "steps": None})
+    assert "time.end was None" in fingerprint({"steps": 1}).difference(steady)
+
+
+def test_amplitudes_that_vary_are_told_apart():
+    rising, falling = (
+        fingerprint(problem={"max_amplitude": bound}) for bound in (lambda x: 1 + x[0], lambda x: 2 - x[0])
+    )
+    assert rising.difference(fingerprint(problem={"max_amplitude": lambda x: x[0] + 1})) is None
+    for other in (falling, fingerprint(), fingerprint(problem={"max_amplitude": 2})):
+        assert "max_amplitude" in rising.difference(other)
+        assert "max_amplitude" in other.difference(rising)
