@@ -35,7 +35,7 @@ def smoothed_power(w: Floats, p: float, epsilon: float) -> Floats:
 def smoothing_weight(w: Floats, p: float, epsilon: float) -> Floats:
     """ψ′_ε(w²), for ε > 0."""
     if p == 0:
-        return _DEPTH_FOR_MEASURE / epsilon**2 * (np.abs(w) < epsilon)
+        return np.where(np.abs(w) < epsilon, _DEPTH_FOR_MEASURE / epsilon**2, 0.0)
     return p / 2 * np.maximum(np.abs(w), epsilon) ** (p - 2)
 
 

@@ -167,7 +167,7 @@ STEADY = re.sub(r"\[time\][^[]*", "", HEAT).replace("sin(pi*t) * ", "")
 
 
 def test_a_case_without_time_is_steady(tmp_path):
-    case = resolved(tmp_path, STEADY)
+    case = resolved(tmp_path, STEADY, 'objective={type="tracking", target=1}')
     assert "time" not in case
     assert check_case(case, Path("case.toml")).resolved() == case
 
