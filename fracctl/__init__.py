@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from fracctl.runtime.errors import ConvergenceError, FracctlError, InputError
 
 if TYPE_CHECKING:
+    from fracctl.case.running import read_case
     from fracctl.fractional.laplacian import fractional_laplacian
     from fracctl.mesh.reading import read_mesh
     from fracctl.objectives.heat import Heat
@@ -40,6 +41,7 @@ __all__ = [
     "Tracking",
     "fractional_laplacian",
     "load",
+    "read_case",
     "read_mesh",
     "save",
     "solve",
@@ -54,6 +56,7 @@ _MODULE_OF = {
     "load": "results.saved",
     "save": "results.save",
     "Heat": "objectives.heat",
+    "read_case": "case.running",
     "read_mesh": "mesh.reading",
     "Objective": "objectives.protocol",
     "taylor_test": "objectives.taylor",

@@ -1,11 +1,13 @@
 """Showing a run: a live line on a terminal, and a plain line now and then in a log or under mpirun."""
 
+import logging
 import sys
 import time
 from types import TracebackType
 from typing import TYPE_CHECKING, Self
 
-from fracctl.cli.console import say
+from fracctl.case.running import Listener
+from fracctl.cli.console import say, warn
 
 if TYPE_CHECKING:
     from rich.progress import Progress as Spinner
@@ -13,15 +15,21 @@ if TYPE_CHECKING:
     from fracctl.solvers.progress import Progress
 
 
-class Display:
-    """A context in which stages and iterations are shown, unless it is `silent`."""
+class Display(Listener, logging.Handler):
+    """A context that shows stages and iterations unless it is `quiet`, and the library's warnings.
 
-    def __init__(self, *, silent: bool) -> None:
-        self._silent = silent
+    Of several ranks, only one `speaks`.
+    """
+
+    def __init__(self, *, quiet: bool, speaks: bool) -> None:
+        super().__init__(logging.WARNING)
+        self._silent, self._speaks = quiet or not speaks, speaks
+        self._warned: set[str] = set()
         self._spinner: Spinner | None = None
         self._began = self._next_line = time.monotonic()
 
     def __enter__(self) -> Self:
+        logging.getLogger("fracctl").addHandler(self)
         if not self._silent and sys.stdout.isatty():
             from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
@@ -32,8 +40,18 @@ class Display:
         return self
 
     def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
+        logging.getLogger("fracctl").removeHandler(self)
         if self._spinner is not None:
             self._spinner.stop()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.warn(record.getMessage())
+
+    def warn(self, text: str, *, context: str = "") -> None:
+        """Show a warning once: one that was logged may also be in the summary, or in every run's."""
+        if self._speaks and text not in self._warned:
+            self._warned.add(text)
+            warn(context + text)
 
     def note(self, text: str) -> None:
         """Show a line that stays."""

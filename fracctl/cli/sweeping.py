@@ -9,16 +9,16 @@ from mpi4py import MPI
 
 from fracctl.case.build import build, build_objective, build_space, problem_arguments, solver_options
 from fracctl.case.mistakes import under_keys
+from fracctl.case.running import best_result
 from fracctl.case.schema import Case
 from fracctl.case.sweep import Sweep
-from fracctl.cli.console import warn
 from fracctl.cli.display import Display
 from fracctl.cli.ranks import CONVERGED, NOT_CONVERGED
-from fracctl.cli.solving import best_result
 from fracctl.problem.problem import Problem
-from fracctl.results.save import prepare_folder, save
+from fracctl.results.save import save
 from fracctl.results.signals import StopRequest
 from fracctl.results.sweep import SweepTable
+from fracctl.results.writing import prepare_folder
 from fracctl.runtime.errors import InputError
 from fracctl.runtime.parallel import global_any, on_root
 from fracctl.solvers.driver import Callback
@@ -30,7 +30,7 @@ def run_sweep(sweep: Sweep, folder: Path, comm: MPI.Intracomm, *, cold: bool, qu
     """Solve and save each case, with the table kept up to date, and return the exit status."""
     table = SweepTable(sweep.key, folder, len(sweep.cases))
     on_root(comm, table.claim)
-    with Display(silent=quiet or comm.rank > 0) as display, closing(StopRequest()) as stop:
+    with Display(quiet=quiet, speaks=comm.rank == 0) as display, closing(StopRequest()) as stop:
 
         def callback(progress: Progress) -> bool:
             display.iteration(progress)
@@ -46,8 +46,8 @@ def run_sweep(sweep: Sweep, folder: Path, comm: MPI.Intracomm, *, cold: bool, qu
                 raise InputError(f"with {label}: {error}") from None
             table.add(value, summary)
             on_root(comm, table.write)
-            for warning in summary["warnings"] if comm.rank == 0 else ():
-                warn(f"with {label}: {warning}")
+            for warning in summary["warnings"]:
+                display.warn(warning, context=f"with {label}: ")
             if global_any(comm, stop.poll()):
                 break
     display.note(table.text())
@@ -92,4 +92,4 @@ class _Chain:
         )
         if ours != theirs:
             return {}
-        return {"start": (result.u, result.w.x.array[: result.u.shape[1]])}
+        return {"start": (result.u, result.w.x.array[: result.u.shape[-1]])}

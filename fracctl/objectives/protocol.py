@@ -8,6 +8,7 @@ import numpy as np
 from fracctl.runtime.arrays import Floats
 from fracctl.runtime.errors import InputError
 from fracctl.runtime.parallel import failing_together, global_any
+from fracctl.spaces.own_order import in_own_order
 from fracctl.spaces.spacetime import SpaceTime
 
 
@@ -49,6 +50,7 @@ def check_objective(f: object) -> Objective:
 
 def check_control(U: SpaceTime, u: Floats, name: str = "u") -> Floats:
     """Return `u` as an array of floats if it has the shape of a control on every rank."""
+    u = in_own_order(U, u, name)
     with failing_together(U.comm):
         if np.shape(u) != U.shape:
             axes = "(times, owned nodes)" if U.components is None else "(times, components, owned nodes)"

@@ -11,11 +11,13 @@ from fracctl.runtime.arrays import Floats
 from fracctl.runtime.errors import InputError
 from fracctl.runtime.parallel import failing_together
 from fracctl.spaces.data import corner_values, require_everywhere, steady_values
+from fracctl.spaces.own_order import in_own_order
 from fracctl.spaces.spacetime import SpaceTime
 
 
 def as_control(U: SpaceTime, u: Any, name: str = "u") -> Floats:
     """A new array of shape `U.shape` from one that has this shape and finite, real entries."""
+    u = in_own_order(U, u, name)
     with failing_together(U.comm):
         if np.shape(u) != U.shape:
             raise InputError(

@@ -18,19 +18,29 @@ from fracctl.spaces.spacetime import SpaceTime
 class Actuators:
     """The summary's `entries` by falling energy, and their `powers`, (times, actuators).
 
-    `numbers` holds the actuator of each node, counted from 1, or 0 where there is none.
+    `numbers` holds the actuator of each node, counted from 1, or 0 where there is none. The power of a vector
+    control is ∫|u|, and its `resultants` are ∫u, (times, actuators, components); a scalar has none.
     """
 
     entries: list[dict[str, Any]]
     powers: Floats
     numbers: Indices
+    resultants: Floats
 
     def table(self, times: Floats) -> bytes:
-        """The powers as CSV: a row for each time, a column for each actuator."""
+        """As CSV: a row for each time, and a column for each power and each component of a resultant."""
+        components = range(self.resultants.shape[2])
+        headings = [*map(_heading, self.entries)]
+        headings += [
+            f"actuator {entry['number']} u[{index}]" for entry in self.entries for index in components
+        ]
+        rows = np.hstack(
+            [self.powers, self.resultants.reshape(len(times), len(headings) - len(self.entries))]
+        )
+        if len(times) > 1:
+            headings, rows = ["time", *headings], np.column_stack([times, rows])
         text = io.StringIO()
-        writer = csv.writer(text)
-        writer.writerow(["time", *map(_heading, self.entries)])
-        writer.writerows(row.tolist() for row in np.column_stack([times, self.powers]))
+        csv.writer(text).writerows([headings, *rows.tolist()])
         return text.getvalue().encode()
 
 
@@ -41,32 +51,41 @@ def _heading(entry: dict[str, Any]) -> str:
 
 def cell_regions(U: SpaceTime) -> Indices:
     """On rank 0, the number of each cell's region, or −1. Of regions that overlap, the smallest counts."""
-    owned = [region.entities[region.entities < len(U.cells)] for region in U.domain.regions]
+    regions = U.space.domain.regions
+    owned = [region.entities[region.entities < len(U.cells)] for region in regions]
     sizes = U.comm.allreduce(np.array([len(cells) for cells in owned]))
     numbers = np.full(len(U.cells), -1)
     for position in np.argsort(-sizes, kind="stable"):
-        numbers[owned[position]] = U.domain.regions[position].number
+        numbers[owned[position]] = regions[position].number
     return numbering(U).gather_cells(numbers)
 
 
-def find_actuators(U: SpaceTime, u: Floats, w: Floats, regions: Indices) -> Actuators:
-    """Collective; rank 0 gets the list, and the others an empty one. `regions` are the `cell_regions`."""
+def find_actuators(U: SpaceTime, u: Floats, w: Floats, durations: Floats) -> Actuators:
+    """Collective; only rank 0 gets the list. Each time's power acts for its duration."""
     order = numbering(U)
     labels, w = order.gather(connected_components(U, w > 0).labels), order.gather(w)
     count, nodes = labels.max(initial=-1) + 1, np.flatnonzero(labels >= 0)
     pieces, weights = labels[nodes], order.gather(U.node_weights)[nodes]
 
-    powers, energies, peaks = np.zeros((len(u), count)), np.zeros(count), np.zeros(count)
-    for step, duration in enumerate(U.time_weights):
-        values = order.gather(u[step])[nodes]
-        powers[step] = np.bincount(pieces, weights * values, count)
-        energies += duration * np.bincount(pieces, weights * np.abs(values), count)
-        np.maximum.at(peaks, pieces, np.abs(values))
+    shape = (len(u), count, U.components or 1)
+    integrals, magnitudes, peaks = np.zeros(shape), np.zeros(shape[:2]), np.zeros(count)
+    for step, components in enumerate(u.reshape(len(u), shape[2], U.shape[-1])):
+        values = np.array([order.gather(component)[nodes] for component in components])
+        lengths = np.hypot.reduce(values, initial=0.0)
+        integrals[step] = np.transpose([np.bincount(pieces, weights * row, count) for row in values])
+        magnitudes[step] = np.bincount(pieces, weights * lengths, count)
+        np.maximum.at(peaks, pieces, lengths)
+    is_scalar = U.components is None
+    powers, resultants = (integrals[..., 0], integrals[..., :0]) if is_scalar else (magnitudes, integrals)
+    energies, net_energies = (
+        durations @ magnitudes,
+        np.tensordot(durations, powers if is_scalar else integrals, 1),
+    )
 
     cell_pieces = labels[order.cells].max(axis=1)
     covered = cell_pieces >= 0
     measures = order.gather_cells(U.cell_measures)[covered]
-    names = {region.number: region.label for region in U.domain.regions}
+    names, regions = {region.number: region.label for region in U.space.domain.regions}, cell_regions(U)
     columns = {
         **_shapes(order.points[order.cells[covered]], measures, cell_pieces[covered], count),
         "nodes": np.bincount(pieces, minlength=count).tolist(),
@@ -75,7 +94,7 @@ def find_actuators(U: SpaceTime, u: Floats, w: Floats, regions: Indices) -> Actu
         "peak_at": order.points[nodes[_highest(pieces, w[nodes], count)]].tolist(),
         "peak_power": np.abs(powers).max(axis=0).tolist(),
         "energy": energies.tolist(),
-        "net_energy": (U.time_weights @ powers).tolist(),
+        "net_energy": net_energies.tolist(),
     }
     # Rounded, so that round-off does not reorder the twins of a symmetric layout.
     ranking = np.argsort(-np.log(energies + np.finfo(float).tiny).round(4), kind="stable")
@@ -83,7 +102,8 @@ def find_actuators(U: SpaceTime, u: Floats, w: Floats, regions: Indices) -> Actu
         {"number": number, **{name: column[piece] for name, column in columns.items()}}
         for number, piece in enumerate(ranking, start=1)
     ]
-    return Actuators(entries, powers[:, ranking], np.append(np.argsort(ranking) + 1, 0)[labels])
+    numbers = np.append(np.argsort(ranking) + 1, 0)[labels]
+    return Actuators(entries, powers[:, ranking], numbers, resultants[:, ranking])
 
 
 def _shapes(corners: Floats, measures: Floats, pieces: Indices, count: int) -> dict[str, list[Any]]:

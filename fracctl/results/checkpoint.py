@@ -12,8 +12,8 @@ from fracctl.problem.problem import Problem
 from fracctl.results import hdf5, stream
 from fracctl.results.fingerprint import OBJECTIVE_CHANGED, Fingerprint, reproduces
 from fracctl.results.folder import CHECKPOINT, PathLike, replacing, writing_to
-from fracctl.results.save import prepare_folder
 from fracctl.results.signals import StopRequest
+from fracctl.results.writing import prepare_folder
 from fracctl.runtime.errors import FracctlError, InputError
 from fracctl.runtime.parallel import global_any, on_root
 from fracctl.solvers.progress import Progress, State

@@ -33,11 +33,11 @@ _READY = ".fracctl-ready"
 type PathLike = str | os.PathLike[str]
 
 
-def as_path(folder: PathLike) -> Path:
-    """A user's name for a folder."""
-    if not isinstance(folder, str | os.PathLike) or "\0" in str(folder):
-        raise InputError(f"folder must be a path, not {folder!r}")
-    return Path(folder)
+def as_path(path: PathLike, name: str = "folder") -> Path:
+    """A user's name for a folder or a file."""
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
+        raise InputError(f"{name} must be a path, not {path!r}")
+    return Path(path)
 
 
 def check_format(version: object, path: Path) -> None:
@@ -106,6 +106,13 @@ def publish(stage: Path) -> None:
         _flush(path)
     stage.rename(folder / _READY)
     _move_into_place(folder)
+
+
+def remove_others(folder: Path, kept: set[str]) -> None:
+    """Remove our files that the newest result does not have, since they show an earlier one."""
+    for name in set(_NAMES) - kept - {CHECKPOINT}:
+        if is_ours(folder / name):
+            (folder / name).unlink()
 
 
 def write_file(path: Path, data: bytes) -> None:

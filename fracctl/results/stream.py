@@ -3,8 +3,11 @@
 from collections import deque
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
+from itertools import chain
 from pathlib import Path
 from typing import Any
+
+from mpi4py import MPI
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,17 +23,24 @@ def write(path: Path, order: Numbering, whole: Mapping[str, Any], fields: Mappin
 
     A field is stored as fields/NAME, or if it has more axes as fields/NAME/0, fields/NAME/1 and so on.
     """
-    rows = _gathered_rows(order, fields)
-    with failing_together(order.comm):
+    write_datasets(path, order.comm, chain(whole.items(), _gathered_rows(order, fields)))
+
+
+def write_datasets(path: Path, comm: MPI.Intracomm, datasets: Iterator[tuple[str, Any]]) -> None:
+    """Write rank 0's data by path; PATH@NAME is an attribute. Taking the next of them may be collective."""
+    with failing_together(comm):
         try:
-            if order.comm.rank == 0:
+            if comm.rank == 0:
                 with hdf5.create(path) as file:
-                    file.update(whole)
                     file.create_group("fields", track_order=True)
-                    for name, row in rows:
-                        file[name] = row
+                    for name, data in datasets:
+                        owner, _, attribute = name.partition("@")
+                        if attribute:
+                            file[owner].attrs[attribute] = data
+                        else:
+                            file[name] = data
         finally:
-            deque(rows, maxlen=0)  # every rank takes part in every gather, whatever befell rank 0
+            deque(datasets, maxlen=0)  # every rank takes part in every gather, whatever befell rank 0
 
 
 def _gathered_rows(order: Numbering, fields: Mapping[str, NDArray]) -> Iterator[tuple[str, NDArray]]:

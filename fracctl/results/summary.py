@@ -12,9 +12,12 @@ import numpy as np
 from petsc4py import PETSc
 
 import fracctl
+from fracctl.objectives.protocol import Objective
 from fracctl.results.escaping import writable
 from fracctl.results.folder import FORMAT, MARK
+from fracctl.results.units import units_of
 from fracctl.solvers.result import Result
+from fracctl.spaces.spacetime import SpaceTime
 
 
 def summarise(
@@ -31,8 +34,7 @@ def summarise(
         }
     return plain(
         {
-            "format": FORMAT,
-            "generator": MARK,
+            **heading(problem.f, error=result.error, power=result.power),
             "converged": result.converged,
             "iterations": result.iterations,
             "resumed_at": result.resumed_at,
@@ -48,24 +50,48 @@ def summarise(
             "evaluations": result.evaluations,
             "seconds": result.seconds,
             "warnings": list(dict.fromkeys([*U.domain.notices, *result.warnings])),
-            "mesh": {
-                "dimension": U.mesh.topology.dim,
-                "cells": U.mesh.topology.index_map(U.mesh.topology.dim).size_global,
-                "nodes": U.V.dofmap.index_map.size_global,
-                "measure": U.measure,
-            },
-            "case": case,
-            "versions": {
-                "fracctl": fracctl.__version__,
-                "dolfinx": dolfinx.__version__,
-                "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
-                "numpy": np.__version__,
-                "python": platform.python_version(),
-            },
+            **setting(U, case),
             "actuators": actuators,
             "history": result.history,
         }
     )
+
+
+def heading(f: Objective, *, error: Mapping[str, float] | None, power: Mapping[str, float]) -> dict[str, Any]:
+    """What every summary begins with."""
+    U, units = f.U, None
+    if (temperature_unit := getattr(f, "temperature_unit", None)) in ("C", "K"):
+        thin = getattr(f, "thickness", None) is not None
+        units = units_of(temperature_unit, part=U.state_space.dim, control=U.dim, thin=thin)
+    return {"format": FORMAT, "generator": MARK, "error": error, "power": power, "units": units}
+
+
+def setting(U: SpaceTime, case: Mapping[str, Any]) -> dict[str, Any]:
+    """What was solved, on which meshes and with which software."""
+    on = list(U.on) if isinstance(U.on, list | tuple | set | frozenset) else [U.on]
+    return {
+        "steady": U.time.steady,
+        "components": U.components,
+        "mesh": _mesh(U.state_space),
+        **({} if U.trace is None else {"faces": {"on": on, **_mesh(U)}}),
+        "case": case,
+        "versions": {
+            "fracctl": fracctl.__version__,
+            "dolfinx": dolfinx.__version__,
+            "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
+            "numpy": np.__version__,
+            "python": platform.python_version(),
+        },
+    }
+
+
+def _mesh(U: SpaceTime) -> dict[str, Any]:
+    return {
+        "dimension": U.dim,
+        "cells": U.V.mesh.topology.index_map(U.dim).size_global,
+        "nodes": U.V.dofmap.index_map.size_global,
+        "measure": U.measure,
+    }
 
 
 def plain(value: Any) -> Any:

@@ -7,13 +7,23 @@ from typing import Any
 
 from fracctl.results.escaping import spreadsheet_text, writable
 from fracctl.results.folder import claim, is_ours, write_file
+from fracctl.results.units import Units
 from fracctl.runtime.errors import InputError
 
 TABLE = "sweep.csv"
 PLOT = "sweep.png"
 
 _NUMBERS = ("objective", "f", "control", "regularity", "sparsity", "coverage", "zero_fraction", "gamma")
-_COLUMNS = (*_NUMBERS, "actuators", "converged", "gradients", "warnings", "folder")
+# The header of a table of ours has these, whichever version wrote it.
+_FIRST = (*_NUMBERS, "actuators", "converged", "gradients", "warnings", "folder")
+_OUTCOME = {
+    "rms_error": ("error", "rms"),
+    "worst_error": ("error", "worst"),
+    "spread": ("error", "spread"),
+    "peak_power": ("power", "peak"),
+    "energy": ("power", "energy"),
+}
+_COLUMNS = (*_FIRST, *_OUTCOME)
 _MOST_LABELS = 16
 
 
@@ -23,6 +33,7 @@ class SweepTable:
     def __init__(self, key: str, folder: Path, runs: int) -> None:
         self._key, self._folder, self._runs = key, folder, runs
         self._rows: list[dict[str, Any]] = []
+        self._units = Units({})
 
     @property
     def next_folder(self) -> Path:
@@ -48,6 +59,8 @@ class SweepTable:
         row = summary | summary["terms"] | {"value": value, "folder": self.next_folder.name}
         row["coverage"], row["gradients"] = 1 - summary["zero_fraction"], summary["evaluations"]["gradient"]
         row["actuators"], row["warnings"] = len(summary["actuators"]), len(summary["warnings"])
+        row |= {name: (summary[entry] or {}).get(key) for name, (entry, key) in _OUTCOME.items()}
+        self._units = Units(summary)
         self._rows.append({name: row[name] for name in ("value", *_COLUMNS)})
 
     def write(self) -> None:
@@ -61,20 +74,24 @@ class SweepTable:
 
     def text(self) -> str:
         """The main columns, for a terminal."""
-        lines = [(self._key, "objective", "f", "coverage", "actuators", "gamma", "gradients", "converged")]
-        lines += [
-            (
-                row["value"],
-                f"{row['objective']:.8g}",
-                f"{row['f']:.6g}",
-                f"{row['coverage']:.1%}",
-                str(row["actuators"]),
-                f"{row['gamma']:.4g}",
-                str(row["gradients"]),
-                "yes" if row["converged"] else "NO",
-            )
-            for row in self._rows
-        ]
+        rows = self._rows
+        columns = {self._key: [row["value"] for row in rows]}
+        for name in ("rms_error", "worst_error", "peak_power"):
+            if all(row[name] is not None for row in rows):
+                columns[name.replace("_", " ")] = [
+                    self._units.amount(row[name], _OUTCOME[name][0]) for row in rows
+                ]
+        formats = {
+            "coverage": ".1%",
+            "actuators": "",
+            "objective": ".8g",
+            "f": ".6g",
+            "gamma": ".4g",
+            "gradients": "",
+        }
+        columns |= {name: [format(row[name], spec) for row in rows] for name, spec in formats.items()}
+        columns["converged"] = ["yes" if row["converged"] else "NO" for row in rows]
+        lines = [tuple(columns), *zip(*columns.values(), strict=True)]
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
         table = ["  ".join(map(str.rjust, line, widths)) for line in lines]
         return "\n".join([*table, f"results in {self._folder}: {TABLE}, {PLOT} and a folder for each run"])
@@ -98,7 +115,7 @@ class SweepTable:
             axes.set_yscale("log")
         axes.margins(0.1)
         title = f"Each point is labelled with its {writable(self._key)}".replace("$", r"\$")
-        style.dress(axes, "coverage (% of the domain)", "f", title=title, grid=True)
+        style.dress(axes, "coverage (%)", "f", title=title, grid=True)
         return style.png(figure)
 
 
@@ -113,6 +130,6 @@ def _cell(value: str) -> str:
 def _is_our_table(path: Path) -> bool:
     try:
         with path.open("rb") as file:
-            return file.readline(4096).rstrip().endswith(",".join(_COLUMNS).encode())
+            return ",".join(_FIRST).encode() in file.readline(4096)
     except OSError:
         return False

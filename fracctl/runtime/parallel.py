@@ -64,6 +64,20 @@ def failing_together(comm: MPI.Intracomm) -> Iterator[None]:
     raise shared if own is None else own
 
 
+def require_all_ranks(comm: MPI.Intracomm, message: str) -> None:
+    """End the job with `message` unless all ranks get here: for what users tend to call on one rank alone."""
+    side, complain = _side_channel(comm), partial(traceback.print_exception, FracctlError(message))
+    # By messages, which cannot be taken for the collective call that the other ranks have gone on to.
+    if side.rank == 0:
+        for rank in range(1, side.size):
+            abort_unless_met(side.Irecv(bytearray(), rank), side, complain, status=1, patience=_PATIENCE)
+        for rank in range(1, side.size):
+            side.Send(b"", rank)
+    else:  # rank 0 may well be late: it is the one that writes files and shows windows
+        side.Send(b"", 0)
+        abort_unless_met(side.Irecv(bytearray(), 0), side, complain, status=1, patience=30 * _PATIENCE)
+
+
 def _side_channel(comm: MPI.Intracomm) -> MPI.Intracomm:
     """A communicator that is free whatever a rank is in the middle of."""
     handle = lasting(comm).handle

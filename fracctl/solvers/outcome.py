@@ -4,6 +4,7 @@ import logging
 import math
 import time
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from fracctl.problem.stationarity import check_stationarity
 from fracctl.runtime.arrays import Floats
 from fracctl.runtime.errors import ConvergenceError
 from fracctl.runtime.parallel import failing_together, global_any, global_max
+from fracctl.solvers.idle import idle_warning
+from fracctl.solvers.power import total_power
 from fracctl.solvers.progress import Run
 from fracctl.solvers.record import Best, Record
 from fracctl.solvers.resolution import resolution_warning
@@ -36,6 +39,10 @@ def make_result(run: Run, record: Record, best: Best, *, started: float, assembl
     check = check_stationarity(problem, best.u, best.w, problem.U.zeros() if gradient is None else gradient)
     residuals = dict.fromkeys(check.residuals, math.inf) if gradient is None else check.residuals
     state = _if_possible(lambda u: _state(problem, u), best.u)
+    remarks = _if_possible(lambda u: _warnings_of_f(problem, u), best.u) or []
+    if record.converged and gradient is not None:
+        idle = partial(idle_warning, problem, run.f, value=best.value, at_zero=run.zero_objective)
+        remarks += filter(None, [_if_possible(lambda u: idle(u, gradient), best.u)])
     total = time.perf_counter() - started
     result = Result(
         problem=problem,
@@ -43,6 +50,7 @@ def make_result(run: Run, record: Record, best: Best, *, started: float, assembl
         u=best.u,
         w=problem.U.function(best.w, name="w"),
         state=state,
+        power=total_power(problem.f, best.u),
         converged=record.converged,
         terms=problem.terms(best.u, best.w, best.value),
         zero_control_objective=run.zero_objective,
@@ -52,7 +60,7 @@ def make_result(run: Run, record: Record, best: Best, *, started: float, assembl
         multipliers=check.multipliers,
         evaluations={"value": run.f.values, "gradient": run.f.gradients},
         seconds={"assembly": assembly, "solve": total - assembly, "total": total},
-        warnings=list(dict.fromkeys(run.warnings)),
+        warnings=list(dict.fromkeys([*run.warnings, *remarks])),
         history=record.history,
         format=problem.W.fractional.matrix.getAttr("format") if problem.beta else None,
         resumed_at=run.resumed.iteration if run.resumed else 0,
@@ -89,7 +97,19 @@ def _state(problem: Problem, u: Floats) -> Floats | None:
         return None
     with failing_together(problem.U.comm):
         state = compute(u.copy())
-    return None if problem.U.comm.bcast(state is None) else as_control(problem.U, state, "f.state(u)")
+    U = problem.U
+    if U.comm.bcast(state is None):
+        return None
+    # A state lives on the whole part, but a user's own f may give one that is like its control.
+    like_control = not global_any(U.comm, np.shape(state) != U.shape)
+    return as_control(U if like_control else U.state_space, state, "f.state(u)")
+
+
+def _warnings_of_f(problem: Problem, u: Floats) -> list[str]:
+    compute = getattr(problem.f, "warnings", None)
+    with failing_together(problem.U.comm):
+        warnings = [str(warning) for warning in compute(u.copy()) or ()] if callable(compute) else []
+    return problem.U.comm.bcast(warnings)
 
 
 def _warnings(result: Result) -> list[str]:

@@ -7,20 +7,28 @@ import dolfinx
 
 from fracctl.problem.problem import Problem, Terms
 from fracctl.problem.stationarity import Multipliers
+from fracctl.results.plotting import Plots
 from fracctl.runtime.arrays import Floats
 from fracctl.runtime.errors import ConvergenceError
 from fracctl.solvers.settings import Settings
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Result:
+class Result(Plots):
     """A feasible point with exact zeros outside its support, and how it was found.
+
+    It has the `plot_` methods of a `SavedResult`. The first of them is collective: it gathers the whole
+    result on every rank.
 
     Attributes:
         problem: The problem that was solved, with the γ that was found if `max_coverage` was given.
-        u: The control, of shape (times, owned nodes).
+        u: The control, of shape `problem.U.shape`.
         w: Its envelope, a DOLFINx Function.
         state: The state that belongs to u, if f has one.
+        error: The "rms" and the "worst" of state − target where it is observed and weighted, and its "spread"
+            at the end; None unless f has a state and a target.
+        errors: The "rms" and the "worst" at each time, or nothing.
+        power: The "peak" of ∫|u| and the "energy" ∬|u|; for a scalar control also the "net_energy" ∬u.
         converged: Whether the stopping rule was met. If not, this is the best point of the run.
         terms: The parts of the unsmoothed objective.
         zero_control_objective: The objective of u = 0, w = 0.
@@ -38,6 +46,9 @@ class Result:
     u: Floats = field(repr=False)
     w: dolfinx.fem.Function = field(repr=False)
     state: Floats | None = field(repr=False)
+    error: dict[str, float] | None = None
+    errors: dict[str, Floats] = field(default_factory=dict, repr=False)
+    power: dict[str, float] = field(default_factory=dict)
     converged: bool
     terms: Terms
     zero_control_objective: float

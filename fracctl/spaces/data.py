@@ -15,6 +15,7 @@ from fracctl.runtime.errors import InputError, check_number
 from fracctl.runtime.parallel import failing_together, global_any
 from fracctl.spaces import p1
 from fracctl.spaces.by_group import split_cells
+from fracctl.spaces.own_order import in_own_order
 from fracctl.spaces.sampling import call_at, real_array, ufl_sampler, uses_time
 from fracctl.spaces.spacetime import SpaceTime
 from fracctl.spaces.vector_data import components_of
@@ -116,6 +117,7 @@ def _sample(
         values = _from_ufl(U, data, name, steps, cells)
         values = np.where(nodes, values, 0.0) / around
     else:
+        data = in_own_order(U, data, name)
         with failing_together(U.comm):
             known = _from_plain(U, data, name, steps, nodes)
         # A rank without nodes cannot tell from an array's shape whether it varies in time.

@@ -14,7 +14,9 @@ from fracctl.mesh.groups import as_domain
 from fracctl.runtime.arrays import Floats
 from fracctl.runtime.errors import InputError, check_choice, check_count
 from fracctl.runtime.parallel import failing_together, global_sum, require_memory
+from fracctl.spaces.by_position import ByPosition
 from fracctl.spaces.nodal import NodalSpace
+from fracctl.spaces.own_order import in_own_order
 from fracctl.spaces.time_grid import TimeGrid
 from fracctl.spaces.trace import Trace
 
@@ -114,6 +116,7 @@ class SpaceTime:
 
     def function(self, values: Floats, *, time: float | None = None, name: str = "f") -> dolfinx.fem.Function:
         """A DOLFINx Function from values at the owned nodes, or from a whole control at any `time`."""
+        values = in_own_order(self, values, "values")
         with failing_together(self.comm):
             expected = [self.shape[1:], self.shape[-1:]] if time is None else [self.shape]
             if np.shape(values) not in expected:
@@ -122,6 +125,7 @@ class SpaceTime:
 
     def inner(self, u: Floats, v: Floats) -> float:
         """The discrete L²(I×Ω) product."""
+        u, v = (in_own_order(self, a, "u") if isinstance(a, ByPosition) else a for a in (u, v))
         if self.mass == "lumped":
             return global_sum(self.comm, self.time_weights @ ((u * v) @ self.node_weights))
         return global_sum(self.comm, np.vdot(u, self.apply_mass(v)))

@@ -35,10 +35,10 @@ def run(comm, common_path, capsys, monkeypatch):
 
 @pytest.fixture
 def without_pictures(monkeypatch):
-    from fracctl.cli import solving
+    from fracctl.case import running
 
-    save = solving.save
-    monkeypatch.setattr(solving, "save", lambda *args, **options: save(*args, **options, report=False))
+    save = running.save
+    monkeypatch.setattr(running, "save", lambda *args, **options: save(*args, **options, report=False))
 
 
 def summary(folder="out/case"):

@@ -11,7 +11,7 @@ import pytest
 
 import fracctl as fc
 from fracctl.results.folder import write_file
-from fracctl.results.save import prepare_folder
+from fracctl.results.writing import prepare_folder
 from tests.results.examples import bumps, contents, no_file_larger_than, result_with, space
 
 

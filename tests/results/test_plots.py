@@ -13,7 +13,8 @@ from scipy.spatial.transform import Rotation
 
 import fracctl as fc
 from fracctl.results.plots import style
-from fracctl.results.plots.geometry import Facets, Line, flat_axes
+from fracctl.results.plots.geometry import Facets, flat_axes
+from fracctl.results.plots.line import Line
 from fracctl.results.plots.raster import Window
 from fracctl.results.plots.views import cut_views
 from tests.results.examples import bumps, result_with, rod, space

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from fracctl.runtime.arrays import Floats, Indices
+from fracctl.spaces.by_position import WholeMesh
 
 # The edges that a level crosses in a simplex whose corners rise, by corners and by how many lie below it.
 _CROSSED = {
@@ -47,6 +48,18 @@ class Facets:
         return self.nodes[(self.outer < 0) | (regions[self.inner] != regions[self.outer])]
 
 
+def is_flat(points: Floats, dimension: int) -> bool:
+    """Whether the points lie in a line, a plane or space, as far as a picture can tell."""
+    spreads = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)
+    return bool((spreads[dimension:] <= 1e-6 * spreads[0]).all())
+
+
+def submesh(mesh: WholeMesh, simplices: Indices) -> tuple[WholeMesh, Indices]:
+    """Some cells or facets as a mesh of their own, and the numbers that its nodes have in `mesh`."""
+    nodes, cells = np.unique(simplices, return_inverse=True)
+    return WholeMesh(mesh.points[nodes], cells.reshape(simplices.shape), np.full(len(simplices), -1)), nodes
+
+
 def flat_axes(points: Floats, dimension: int) -> tuple[Floats, list[str]]:
     """Named axes, (3, dimension), of the line, plane or space in which the points lie."""
     extents = np.ptp(points, axis=0)
@@ -78,27 +91,3 @@ def unit_normals(triangles: Floats) -> Floats:
     """For triangles given as (count, 3, 3); their signs are arbitrary."""
     normals = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
     return normals / np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), np.finfo(float).tiny)
-
-
-class Line:
-    """A 1D mesh in the order of its coordinate `x`, with NaN between its parts."""
-
-    def __init__(self, points: Floats, cells: Indices) -> None:
-        axes, (self.label,) = flat_axes(points, 1)
-        self.direction = axes[:, 0]
-        x = points @ self.direction
-        cells = np.take_along_axis(cells, np.argsort(x[cells], axis=1), axis=1)
-        left, right = cells[np.argsort(x[cells[:, 0]])].T
-        ends = np.flatnonzero(right != np.append(left[1:], -1))
-        tails = np.stack([right[ends], np.full(len(ends), -1)], axis=1)
-        self._nodes = np.insert(left, np.repeat(ends + 1, 2), tails.ravel())[:-1]
-        self.x = self.along(x)
-
-    def along(self, values: Floats) -> Floats:
-        """Nodal values in the order of `x`."""
-        return np.where(self._nodes < 0, np.nan, values[self._nodes])
-
-    def sample(self, values: Floats, count: int) -> Floats:
-        """Nodal values at the middles of `count` equal stretches of the whole line."""
-        x = np.fmax.accumulate(self.x)
-        return np.interp(x[0] + (np.arange(count) + 0.5) / count * (x[-1] - x[0]), x, self.along(values))

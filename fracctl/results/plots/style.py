@@ -1,7 +1,7 @@
 """What all figures share."""
 
 import io
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from matplotlib import colormaps
@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import Colormap, ListedColormap, to_rgba_array
 from matplotlib.figure import Figure
+from matplotlib.text import OffsetFrom
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
@@ -36,12 +37,25 @@ def actuator_colours(numbers: ArrayLike) -> Floats:
     return palette[(np.asarray(numbers, dtype=int) - 1) % len(palette), :3]
 
 
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """A notebook shows a figure by itself only once pyplot has drawn one."""
+        return png(self)
+
+
 def new_figure(
     width: float, height: float, *, layout: Literal["constrained", "compressed"] = "constrained"
 ) -> Figure:
     """A figure of this size in inches that pyplot knows nothing of."""
-    figure = Figure(figsize=(width, height), dpi=DPI, layout=layout)
+    figure = _Figure(figsize=(width, height), dpi=DPI, layout=layout)
     FigureCanvasAgg(figure)
+    return figure
+
+
+def graphs(width: float, height: float, *grid: int, **options: Any) -> Figure:
+    """A new figure with one Axes, or with a grid of them."""
+    figure = new_figure(width, height)
+    figure.subplots(*grid, **options)
     return figure
 
 
@@ -73,3 +87,28 @@ def png(figure: Figure, *, transparent: bool = False) -> bytes:
         buffer, format="png", dpi=DPI, bbox_inches=whole, transparent=transparent, metadata={"Comment": MARK}
     )
     return buffer.getvalue()
+
+
+def draw_segments(axes: Axes, segments: Floats, **style: Any) -> None:
+    """As one broken line, which is far quicker than a collection."""
+    broken = np.concatenate([segments, np.full((len(segments), 1, 2), np.nan)], axis=1).reshape(-1, 2)
+    axes.plot(*broken.T, solid_capstyle="round", **style)
+
+
+def draw_directions(axes: Axes, directions: Floats) -> None:
+    """Where x, y and z point in a perspective, in its corner."""
+    corner = np.maximum(-36 * directions.min(axis=0), 0)
+    origin = OffsetFrom(axes, (0, 0))
+    for name, direction in zip("xyz", directions, strict=True):
+        axes.annotate(
+            name,
+            tuple(corner),
+            xycoords=origin,
+            xytext=tuple(30 * direction),
+            textcoords="offset points",
+            arrowprops={"arrowstyle": "<-", "color": MUTED, "shrinkA": 0, "shrinkB": 0},
+            color=MUTED,
+            fontsize=9,
+            ha="center",
+            va="center",
+        )

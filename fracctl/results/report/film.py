@@ -10,61 +10,53 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from PIL import Image
+from PIL import Image, ImageDraw
 
+from fracctl.results.escaping import html_text
 from fracctl.results.plots import style
-from fracctl.results.plots.fields import (
-    MISFIT,
-    Field,
-    empty_graph,
-    empty_panels,
-    field_names,
-    field_views,
-    space_time_figure,
-    spread,
-)
-from fracctl.results.plots.geometry import Line
+from fracctl.results.plots.arrows import arrow_strokes
+from fracctl.results.plots.field_figures import empty_graph, empty_panels, space_time_figure, spread
+from fracctl.results.plots.fields import MISFIT, Field, field_names
+from fracctl.results.plots.line import Line
 from fracctl.results.plots.views import View
 from fracctl.results.saved import SavedResult
-from fracctl.runtime.arrays import Floats
+from fracctl.results.units import Units
 
 MOST_FRAMES = 65
 # Times are left out until the frames fit in this many bytes.
 BUDGET = 8_000_000
 _GRAPH_POINTS = 800
+_MOST_COMPONENTS = 4
+# A frame's palette: the colours of the scale, then these two.
+_ARROW, _TRANSPARENT = 254, 255
 
 
 @dataclass(frozen=True)
 class _Screen:
-    """Axes of a field's figure, and what draws the field's values for them."""
+    """Axes of a field's figure, and what draws the field at a step for them."""
 
     axes: Axes
-    draw: Callable[[Floats], str]
+    draw: Callable[[int], str]
 
 
 def film(saved: SavedResult) -> str:
-    """The slider and its figures, as HTML."""
-    is_line = saved.cells.shape[1] == 2
-    names = ["u", "state", "target", *([] if is_line else [MISFIT])]
-    fields = [Field(saved, name) for name in names if name in field_names(saved)]
-    if is_line:
-        line = Line(saved.points, saved.cells)
-        stages = [_graph_stage(field, line) for field in fields]
-        overview = "".join(picture(space_time_figure(f, line), f"{f.label} at all times") for f in fields)
-    else:
-        views = field_views(saved)
-        stages = [_panel_stage(field, views) for field in fields]
-        overview = ""
+    """The slider and its figures, as HTML; for a steady result, plain figures."""
+    fields = _shown_fields(saved)
+    if saved.steady:
+        return f'<div class="row">{"".join(picture(saved.plot_field(f.name), f.label) for f in fields)}</div>'
+    views: dict[tuple[int, ...], list[View]] = {}  # for each mesh; they are dear
+    stages, overview = [], ""
+    for field in fields:
+        if field.mesh.dimension == 1:
+            line = Line(field.mesh.points, field.mesh.cells)
+            stages.append(_graph_stage(field, line))
+            overview += picture(space_time_figure(field, line), f"{field.label} at all times")
+        else:
+            key = (field.mesh.dimension, hash(field.mesh.points.tobytes()))
+            stages.append(_panel_stage(field, views.get(key) or views.setdefault(key, field.views())))
 
     steps = spread(len(saved.times), MOST_FRAMES).tolist()
-    frames = [
-        [
-            screen.draw(field.at(step))
-            for field, (_, screens) in zip(fields, stages, strict=True)
-            for screen in screens
-        ]
-        for step in steps
-    ]
+    frames = [[screen.draw(step) for _, screens in stages for screen in screens] for step in steps]
     while len(steps) > 2 and sum(len(source) for frame in frames for source in frame) > BUDGET:
         steps, frames = steps[:-1:2] + steps[-1:], frames[:-1:2] + frames[-1:]
 
@@ -75,7 +67,7 @@ def film(saved: SavedResult) -> str:
         _stage_html(figure, [(screen.axes, next(sources)) for screen in screens], field.label)
         for field, (figure, screens) in zip(fields, stages, strict=True)
     )
-    labels = [f"t = {saved.times[step]:.4g}" for step in steps]
+    labels = [f"t = {Units(saved.summary).amount(saved.times[step], 'time', 4)}" for step in steps]
     shown = f"{len(steps)} of the {len(saved.times):,} times are shown; solution.xdmf has them all."
     data = json.dumps({"labels": labels, "frames": frames})
     return f"""
@@ -90,6 +82,16 @@ def film(saved: SavedResult) -> str:
         <script id="film" type="application/json">{data}</script>"""
 
 
+def _shown_fields(saved: SavedResult) -> list[Field]:
+    """A vector that arrows cannot show comes with its first components."""
+    names = ["u", "state", "target", *[MISFIT] * (saved.part.dimension > 1)]
+    fields = []
+    for field in (Field(saved, name) for name in names if name in field_names(saved)):
+        components = [] if field.has_arrows or field.name == MISFIT else range(field.components)
+        fields += [field, *(Field(saved, f"{field.name}[{i}]") for i in components[:_MOST_COMPONENTS])]
+    return fields
+
+
 def picture(figure: Figure, description: str) -> str:
     """A whole figure, as HTML."""
     return _stage_html(figure, [], description)
@@ -102,7 +104,7 @@ def _stage_html(figure: Figure, frames: list[tuple[Axes, str]], description: str
         left, bottom, width, height = 100 * np.array(axes.get_position().bounds)
         place = f"left:{left:.3f}%;bottom:{bottom:.3f}%;width:{width:.3f}%;height:{height:.3f}%"
         images.append(f'<img class="frame" alt="" style="{place}" src="{source}">')
-    images.append(f'<img alt="{description}" src="{cover}">')
+    images.append(f'<img alt="{html_text(description)}" src="{cover}">')
     return f'<figure style="--inches:{figure.get_figwidth():.2f}">{"".join(images)}</figure>'
 
 
@@ -111,27 +113,34 @@ def data_url(media_type: str, data: bytes) -> str:
 
 
 def _panel_stage(field: Field, views: list[View]) -> tuple[Figure, list[_Screen]]:
-    figure, all_axes = empty_panels(field, views)
+    sheet = empty_panels(field, views)
     draws = [partial(_panel_frame, field, view) for view in views]
-    return figure, [_Screen(axes, draw) for axes, draw in zip(all_axes, draws, strict=True)]
+    return sheet.figure, [_Screen(axes, draw) for axes, draw in zip(sheet.axes, draws, strict=True)]
 
 
-def _panel_frame(field: Field, view: View, values: Floats) -> str:
-    """A PNG with 255 colours, and one that is transparent."""
-    shares = (view.image(values)[::-1] - field.low) / (field.high - field.low)
-    image = Image.fromarray(np.fmin(254 * shares.clip(0, 1) + 0.5, 255).astype(np.uint8))
-    image.putpalette(field.colours.cmap(np.arange(256) / 254, bytes=True)[:, :3].tobytes())
+def _panel_frame(field: Field, view: View, step: int) -> str:
+    """A PNG with a palette."""
+    shares = (view.image(field.at(step))[::-1] - field.low) / (field.high - field.low)
+    image = Image.fromarray(np.fmin((_ARROW - 1) * shares.clip(0, 1) + 0.5, _TRANSPARENT).astype(np.uint8))
+    scale = field.colours.cmap(np.linspace(0, 1, _ARROW), bytes=True)[:, :3]
+    image.putpalette(scale.tobytes() + bytes.fromhex(2 * style.INK[1:]))
+    if field.has_arrows:
+        pen, strokes = ImageDraw.Draw(image), arrow_strokes(view, field.vectors(step), field.high)
+        for stroke in strokes * [1, -1] + [0, image.height]:
+            pen.line(stroke.ravel().tolist(), fill=_ARROW)
     buffer = io.BytesIO()
-    image.save(buffer, format="png", transparency=255)
+    image.save(buffer, format="png", transparency=_TRANSPARENT)
     return data_url("image/png", buffer.getvalue())
 
 
 def _graph_stage(field: Field, line: Line) -> tuple[Figure, list[_Screen]]:
-    figure, axes = empty_graph(field, line)
-    return figure, [_Screen(axes, partial(_graph_frame, line, axes.get_ylim()))]
+    sheet = empty_graph(field, line)
+    (axes,) = sheet.axes
+    return sheet.figure, [_Screen(axes, partial(_graph_frame, field, line, axes.get_ylim()))]
 
 
-def _graph_frame(line: Line, limits: tuple[float, float], values: Floats) -> str:
+def _graph_frame(field: Field, line: Line, limits: tuple[float, float], step: int) -> str:
+    values = field.at(step)
     if len(line.x) <= _GRAPH_POINTS:
         x, y = (line.x - line.x[0]) / (line.x[-1] - line.x[0]), line.along(values)
     else:

@@ -3,6 +3,7 @@
 from importlib.resources import files
 from pathlib import Path
 from string import Template
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,13 +14,28 @@ from fracctl.results.plots.layout import headline
 from fracctl.results.report import tables
 from fracctl.results.report.film import data_url, film, picture
 from fracctl.results.saved import SavedResult, streamed
+from fracctl.results.wording import Statement, outcome
 from fracctl.runtime.errors import InputError
 
-_CAPTIONS = (
-    "The bar marks where an actuator is needed. At every time, |u| ≤ w.",
-    "Grey is material without an actuator. At every time, |u| ≤ w.",
-    "The actuators inside the part; below, the largest w along each line of sight. At every time, |u| ≤ w.",
-)
+# By the dimensions of the part and of the control.
+_CAPTIONS = {
+    (1, 1): "The bar marks where an actuator is needed.",
+    (2, 2): "Grey is material without an actuator.",
+    (3, 3): "The actuators inside the part; below, the largest w along each line of sight.",
+    (2, 1): "The band marks the edges that may carry actuators, and is white where none is needed.",
+    (
+        3,
+        2,
+    ): "The part is drawn as glass. On the faces that may carry actuators, grey is where none is needed.",
+}
+
+
+class Section(NamedTuple):
+    """A part of the page. Its `body` is HTML."""
+
+    anchor: str
+    title: str
+    body: str
 
 
 def write_report(folder: PathLike) -> Path:
@@ -37,36 +53,84 @@ def write_report(folder: PathLike) -> Path:
 
 def render(saved: SavedResult, title: str) -> dict[str, bytes]:
     """The content of layout.png and report.html, by name."""
-    summary, dimension = saved.summary, saved.cells.shape[1] - 1
-    coordinates = 1 + int(np.flatnonzero(saved.points.any(axis=0)).max())
     figure = saved.plot_layout()
     layout = style.png(figure)
+    sections = [
+        layout_section(saved, layout, figure.get_figwidth()),
+        fields_section(saved),
+        actuators_section(saved),
+        convergence_section(saved),
+        *closing_sections(saved.summary),
+    ]
+    return {LAYOUT: layout, REPORT: page(title, saved.summary, outcome(saved.summary), sections)}
+
+
+def page(title: str, summary: dict[str, Any], lead: list[Statement], sections: list[Section]) -> bytes:
+    """A whole report, which opens with the `lead` figures."""
     count = len(summary["warnings"])
-    page = Template(_asset("report.html")).substitute(
+    alert = f'<a class="badge warn" href="#warnings">{count} warning{"s" * (count > 1)}</a>'
+    text = Template(_asset("report.html")).substitute(
         mark=f"{MARK}, format {FORMAT}",
         style=_asset("report.css"),
-        script=_asset("report.js"),
+        script="" if summary.get("steady") else _asset("report.js"),
         title=html_text(title),
         status="converged" if summary["converged"] else "not converged",
         status_class="good" if summary["converged"] else "bad",
-        alert=f'<a class="badge warn" href="#warnings">{count} warning{"s" * (count > 1)}</a>'
-        if count
-        else "",
-        tiles=tables.tiles(summary),
-        headline=headline(saved),
-        layout=data_url("image/png", layout),
-        layout_inches=f"{figure.get_figwidth():.2f}",
-        caption=_CAPTIONS[dimension - 1],
-        film=film(saved),
-        actuators=tables.actuators(summary, dimension, coordinates),
-        powers=picture(saved.plot_powers(), "power over time") if summary["actuators"] else "",
-        convergence=picture(saved.plot_convergence(), "objective by iteration") if summary["history"] else "",
-        run=tables.run(summary),
-        warnings=tables.warnings(summary),
-        case=tables.case(summary),
+        alert=alert if count else "",
+        links="\n".join(f'<a href="#{s.anchor}">{s.title}</a>' for s in sections),
+        outcome=tables.tiles(lead),
+        sections="\n".join(
+            f'<section id="{s.anchor}"><h2>{s.title}</h2>\n{s.body}\n</section>' for s in sections
+        ),
         versions=tables.versions(summary),
     )
-    return {LAYOUT: layout, REPORT: page.encode()}
+    return text.encode()
+
+
+def layout_section(saved: SavedResult, png: bytes, inches: float) -> Section:
+    image = f'<img alt="{headline(saved)}" src="{data_url("image/png", png)}">'
+    caption = _CAPTIONS[saved.part.dimension, saved.mesh.dimension]
+    caption += " Everywhere, |u| ≤ w." if saved.steady else " At every time, |u| ≤ w."
+    body = f"""<figure style="--inches:{inches:.2f}">{image}</figure>
+        <p class="note centred">{caption}</p>
+        <dl class="tiles">{tables.tiles(tables.layout_figures(saved.summary))}</dl>"""
+    return Section("layout", "Layout", body)
+
+
+def fields_section(saved: SavedResult) -> Section:
+    if saved.steady:
+        return Section("fields", "Fields", film(saved))
+    error = picture(saved.plot_error(), "error over time") if saved.errors else ""
+    return Section("over-time", "Over time", error + film(saved))
+
+
+def actuators_section(saved: SavedResult) -> Section:
+    power = f"Its power is ∫ {'|u|' if saved.u.ndim == 3 else 'u'} dx over the piece (see actuators.csv)"
+    note = (
+        f"numbered by falling power.<br>{power}."
+        if saved.steady
+        else f"numbered by falling energy.<br>{power}, and its energy is ∬ |u| dx dt."
+    )
+    coordinates = 1 + int(np.flatnonzero(saved.part.points.any(axis=0)).max())
+    body = f"""<p class="note">Each connected piece of the layout is one actuator, {note}</p>
+        {tables.actuators(saved.summary, coordinates)}"""
+    if len(saved.summary["actuators"]) > saved.steady:
+        body += picture(saved.plot_powers(), "the actuators' powers")
+    return Section("actuators", "Actuators", body)
+
+
+def convergence_section(saved: SavedResult) -> Section:
+    curves = picture(saved.plot_convergence(), "objective by iteration") if saved.summary["history"] else ""
+    return Section(
+        "convergence", "Convergence", f'{curves}<div class="cards">{tables.run(saved.summary)}</div>'
+    )
+
+
+def closing_sections(summary: dict[str, Any]) -> list[Section]:
+    return [
+        Section("warnings", "Warnings", tables.warnings(summary)),
+        Section("case", "Case", f'<div class="cards">{tables.case(summary)}</div>'),
+    ]
 
 
 def _asset(name: str) -> str:

@@ -5,59 +5,80 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from fracctl.results.escaping import html_text
+from fracctl.results.units import Units
+from fracctl.results.wording import Statement, control_mesh
 
 MOST_ROWS = 50
 _LONGEST_TEXT = 2000
 
 
-def tiles(summary: dict[str, Any]) -> str:
-    """The few numbers that a reader looks for first."""
-    objective, zero = summary["objective"], summary["zero_control_objective"]
-    comparison = f"with no control: {_text(zero)}"
-    if objective is not None and zero and objective != zero:
-        change = (objective - zero) / abs(zero)
-        comparison = f"{100 * abs(change):.3g} % {'above' if change > 0 else 'below'} no control ({zero:.4g})"
-    coverage, measure = 1 - summary["zero_fraction"], summary["mesh"]["measure"]
-    peak = max((actuator["peak_amplitude"] for actuator in summary["actuators"]), default=0.0)
-    entries = [
-        ("Objective", objective, comparison),
-        ("Coverage", f"{100 * coverage:.3g} %", f"{coverage * measure:.4g} of {measure:.4g}"),
-        ("Actuators", len(summary["actuators"]), f"peak amplitude {peak:.4g}"),
-        ("Iterations", summary["iterations"], f"stationarity {_text(summary['stationarity'], digits=2)}"),
-    ]
+def tiles(statements: Iterable[Statement]) -> str:
     return "".join(
-        f"<div><dt>{name}</dt><dd>{_cell(value)}<small>{_cell(note)}</small></dd></div>"
-        for name, value, note in entries
+        f"<div><dt>{_cell(name.capitalize())}</dt><dd>{_cell(main)}<small>{_cell(rest)}</small></dd></div>"
+        for name, main, rest in statements
     )
 
 
-def actuators(summary: dict[str, Any], dimension: int, coordinates: int) -> str:
-    listed = summary["actuators"][:MOST_ROWS]
+def layout_figures(summary: dict[str, Any]) -> list[Statement]:
+    """The few numbers that a reader looks for next to the layout."""
+    units, measure = Units(summary), control_mesh(summary)["measure"]
+    coverage, zero = 1 - summary["zero_fraction"], summary["zero_control_objective"]
+    peak = max((actuator["peak_amplitude"] for actuator in summary["actuators"]), default=0.0)
+    stationarity = _text(summary["stationarity"], digits=2)
+    return [
+        Statement(
+            "coverage",
+            f"{100 * coverage:.3g} %",
+            f"{coverage * measure:.4g} of {units.amount(measure, 'size', 4)}",
+        ),
+        Statement(
+            "actuators",
+            _text(len(summary["actuators"])),
+            f"peak amplitude {units.amount(peak, 'density', 4)}",
+        ),
+        Statement("objective", _text(summary["objective"]), f"with no control: {_text(zero)}"),
+        Statement("iterations", _text(summary["iterations"]), f"stationarity {stationarity}"),
+    ]
+
+
+def actuators(summary: dict[str, Any], coordinates: int) -> str:
+    listed, mesh, units = summary["actuators"][:MOST_ROWS], control_mesh(summary), Units(summary)
     if not listed:
         return '<p class="note">There are none: w is zero everywhere.</p>'
     # Round-off in a centre that lies on an axis would read as 1e-17.
-    grain = 1e-9 * summary["mesh"]["measure"] ** (1 / dimension)
+    grain = 1e-9 * mesh["measure"] ** (1 / mesh["dimension"])
+    amounts = {
+        "size": (("Length", "Area", "Volume")[mesh["dimension"] - 1], "size"),
+        "nodes": ("Nodes", ""),
+        "peak_amplitude": ("Peak amplitude", "density"),
+        "peak_power": ("Power" if summary.get("steady") else "Peak power", "power"),
+        **({} if summary.get("steady") else {"energy": ("Energy", "energy")}),
+    }
     columns = {
         "No.": [actuator["number"] for actuator in listed],
-        "Centre": [
+        units.label("Centre", "length"): [
             ", ".join(_text(c if abs(c) > grain else 0, digits=4) for c in actuator["centre"][:coordinates])
             for actuator in listed
         ],
-        ("Length", "Area", "Volume")[dimension - 1]: [_text(a["size"], digits=4) for a in listed],
-        "Nodes": [actuator["nodes"] for actuator in listed],
-        "Peak amplitude": [_text(actuator["peak_amplitude"], digits=4) for actuator in listed],
-        "Peak power": [_text(actuator["peak_power"], digits=4) for actuator in listed],
-        "Energy": [_text(actuator["energy"], digits=4) for actuator in listed],
+        **{
+            units.label(*head): [Units({}).amount(a[key], "", 4) for a in listed]
+            for key, head in amounts.items()
+        },
     }
     if any(actuator["regions"] for actuator in listed):
         columns["Regions"] = [", ".join(actuator["regions"]) for actuator in listed]
-    head = "".join(f'<th scope="col">{name}</th>' for name in columns)
+    return listing(columns) + _remainder(summary["actuators"])
+
+
+def listing(columns: dict[str, list[Any]]) -> str:
+    """A table with a heading for each column."""
+    head = "".join(f'<th scope="col">{_cell(name)}</th>' for name in columns)
     rows = "".join(
         f"<tr>{''.join(f'<td>{_cell(value)}</td>' for value in row)}</tr>"
         for row in zip(*columns.values(), strict=True)
     )
     table = f'<table class="list"><thead><tr>{head}</tr></thead><tbody>{rows}</tbody></table>'
-    return f'<div class="wide">{table}</div>{_remainder(summary["actuators"])}'
+    return f'<div class="wide">{table}</div>'
 
 
 def run(summary: dict[str, Any]) -> str:
@@ -77,7 +98,9 @@ def run(summary: dict[str, Any]) -> str:
         **{f"seconds, {name}": _text(time, digits=3) for name, time in summary["seconds"].items()},
         **({"resumed at iteration": summary["resumed_at"]} if summary["resumed_at"] else {}),
     }
-    return _cards({"Objective": parts, "Work": work, "Mesh": summary["mesh"]})
+    return _cards(
+        {"Objective": parts, "Work": work, "Mesh": summary["mesh"], "Faces": summary.get("faces", {})}
+    )
 
 
 def warnings(summary: dict[str, Any]) -> str:

@@ -1,0 +1,48 @@
+"""A summary's main figures in words, for the closing lines and the report alike.
+
+A summary that an earlier version wrote lacks some entries, and their figures are left out.
+"""
+
+from typing import Any, NamedTuple
+
+from fracctl.results.units import Units
+
+
+class Statement(NamedTuple):
+    """A figure by name: the `main` amount, and the `rest` of what there is to say."""
+
+    name: str
+    main: str
+    rest: str
+
+
+def control_mesh(summary: dict[str, Any]) -> dict[str, Any]:
+    """The dimension, the measure and the counts of where the control lives."""
+    return summary.get("faces", summary["mesh"])
+
+
+def place(summary: dict[str, Any]) -> str:
+    """What the coverage is a share of."""
+    if "faces" not in summary:
+        return "domain"
+    return ("edge", "face")[summary["faces"]["dimension"] - 1] + "s" * (len(summary["faces"]["on"]) > 1)
+
+
+def outcome(summary: dict[str, Any]) -> list[Statement]:
+    """How well the target is met, and with what power."""
+    statements = []
+    if summary.get("error"):
+        statements.append(error_statement("error", summary["error"], summary))
+    if power := summary.get("power"):
+        units = Units(summary)
+        peak, energy = units.amount(power["peak"], "power"), units.amount(power["energy"], "energy")
+        words = (peak, "") if summary["steady"] else (f"{peak} peak", f"{energy} of energy")
+        statements.append(Statement("power", *words))
+    return statements
+
+
+def error_statement(name: str, error: dict[str, float], summary: dict[str, Any]) -> Statement:
+    rms, worst, spread = (Units(summary).amount(error[key], "error") for key in ("rms", "worst", "spread"))
+    return Statement(
+        name, f"{rms} rms", f"{worst} at worst, spread {spread}{' at the end' * (not summary['steady'])}"
+    )
