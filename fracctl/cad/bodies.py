@@ -71,7 +71,9 @@ def _names(entities: list[Entity]) -> list[str | None]:
     """The last label on each body's path through the assembly; copies of a part are counted."""
     # After " & ", gmsh appends a material.
     paths = [gmsh.model.getEntityName(*entity).partition(" & ")[0].split("/") for entity in entities]
-    labels = [next((p.strip() for p in reversed(path) if not _UNNAMED.fullmatch(p.strip())), "") for path in paths]
+    labels = [
+        next((p.strip() for p in reversed(path) if not _UNNAMED.fullmatch(p.strip())), "") for path in paths
+    ]
     copies, taken = Counter(labels), set(labels)
     names: list[str | None] = []
     for label in labels:

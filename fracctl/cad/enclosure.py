@@ -22,7 +22,9 @@ def solids_within(notices: list[str]) -> None:
     low, high = np.reshape(gmsh.model.getBoundingBox(-1, -1), (2, 3))
     size = float(np.max(high - low))
     # A cylinder's face comes with its seam open, and neighbours come with gaps.
-    gmsh.model.occ.healShapes([], _GAP * size, fixDegenerated=False, fixSmallEdges=False, fixSmallFaces=False, makeSolids=False)
+    gmsh.model.occ.healShapes(
+        [], _GAP * size, fixDegenerated=False, fixSmallEdges=False, fixSmallFaces=False, makeSolids=False
+    )
     faces = gmsh.model.occ.getEntities(2)
     box = gmsh.model.occ.addBox(*(low - size), *(high - low + 2 * size))
     gmsh.option.setNumber("Geometry.ToleranceBoolean", _GAP * size)
@@ -40,7 +42,7 @@ def solids_within(notices: list[str]) -> None:
     if any(_edges(tag) & _edges(outside) for tag in cavities):
         raise InputError(f"it holds only faces, and those of its bodies cut through each other; {_EXPORT}")
     if cavities:
-        notices.append(f"The CAD file holds only faces; spaces within its solids ({len(cavities):,}) count as empty.")
+        notices.append(f"The CAD file holds only faces; its cavities ({len(cavities):,}) count as empty.")
     walls = [(2, tag) for tag in gmsh.model.getAdjacencies(3, outside)[1] if tag not in layers]
     gmsh.model.occ.remove([(3, tag) for tag in (outside, *cavities)])
     gmsh.model.occ.remove(walls, recursive=True)

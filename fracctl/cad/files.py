@@ -1,13 +1,18 @@
 """What the text of a CAD file tells: its format, whether it is whole, and its unit of length."""
 
 import re
+from pathlib import PurePath
 
 from fracctl.runtime.errors import InputError
 
-SUFFIXES = (".step", ".stp", ".p21", ".iges", ".igs", ".brep", ".brp")
-
+_SUFFIXES = (".step", ".stp", ".p21", ".iges", ".igs", ".brep", ".brp")
 _IGES_UNITS = {1: "inch", 2: "mm", 4: "ft", 5: "mile", 6: "m", 7: "km", 8: "mil", 9: "µm", 10: "cm"}
 _PREFIXES = {b"MILLI": "mm", b"CENTI": "cm", b"MICRO": "µm", b"$": "m"}
+
+
+def is_cad(path: PurePath) -> bool:
+    """Whether a file's name is that of a geometry, which has yet to be meshed."""
+    return path.suffix.lower() in _SUFFIXES
 
 
 def format_of(data: bytes) -> str:
@@ -27,7 +32,7 @@ def format_of(data: bytes) -> str:
 
 
 def length_units(data: bytes, name: str) -> set[str]:
-    """The units in which a file of this format is written. An assembly may have several, and BREP has none."""
+    """The units of a file in this format. An assembly may have several, and BREP has none."""
     if name == "step":
         return _step_units(data)
     if name == "iges":

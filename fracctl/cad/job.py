@@ -17,7 +17,7 @@ from fracctl.runtime.errors import InputError
 
 @dataclass(frozen=True)
 class Job:
-    """What to mesh. `size` is in scaled units; with each of `refine` halvings, at most `most_cells` may result."""
+    """What to mesh. `size` is in scaled units, and `most_cells` is the limit after `refine` halvings."""
 
     path: Path
     format: str

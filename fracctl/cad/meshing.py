@@ -18,7 +18,7 @@ _OPTIONS = {
 }
 # Curvature makes cells smaller down to this share of the size.
 _FINEST = 0.2
-# gmsh's cells in a square and in a cube whose edge is the size; and its tetrahedra for each outer triangle of a sheet.
+# gmsh's cells in a square and in a cube whose edge is the size, and in a sheet for each outer triangle.
 _TRIANGLES, _TETRAHEDRA, _IN_A_SHEET = 2.31, 4.5, 1.5
 _DEFAULT_CELLS = {2: 4000, 3: 8000}
 _GMSH_TYPES = {2: 2, 3: 4}
@@ -33,8 +33,18 @@ def meshed(job: Job) -> Meshed:
     dim = entities[0][0]
     volume, area = (sum(abs(gmsh.model.occ.getMass(*e)) for e in gmsh.model.getEntities(d)) for d in (3, 2))
     # Rounded, so that the same size in other units gives the same mesh.
-    size = float(f"{job.size / job.scale:.12g}") if job.size else _default_size(dim, volume, area)
+    size = (
+        float(f"{np.clip(job.size / job.scale, 1e-60, 1e20):.12g}")
+        if job.size
+        else _default_size(dim, volume, area)
+    )
     _check_count(job, dim, size, _cells(dim, volume / size**3, _TRIANGLES * area / size**2))
+    if size > _length():
+        notices.append(
+            f"The cell size {size * job.scale:g} is more than the part's length, {_length() * job.scale:.3g}; "
+            "it is meant in the scaled coordinates."
+        )
+        size = _length()
 
     bodies = joined(entities, notices)
     gmsh.option.setNumber("Mesh.MeshSizeMax", size)
@@ -59,19 +69,24 @@ def _cells(dim: int, cubes: float, triangles: float) -> float:
 
 def _default_size(dim: int, volume: float, area: float) -> float:
     wanted = _DEFAULT_CELLS[dim]
-    size = max(math.cbrt(_cells(dim, volume, 0) / wanted), math.sqrt(_cells(dim, 0, _TRIANGLES * area) / wanted))
+    size = max(
+        math.cbrt(_cells(dim, volume, 0) / wanted), math.sqrt(_cells(dim, 0, _TRIANGLES * area) / wanted)
+    )
     return float(f"{size:.2g}")
 
 
 def _check_count(job: Job, dim: int, size: float, cells: float) -> None:
     total = cells * 2 ** (dim * job.refine)
     if total > job.most_cells:
-        extent = np.ptp(np.reshape(gmsh.model.getBoundingBox(-1, -1), (2, 3)), axis=0).max()
+        refined = f" with refine = {job.refine}" * bool(job.refine)
         raise InputError(
-            f"size = {size * job.scale:g}{f' with refine = {job.refine}' * bool(job.refine)} would give about "
-            f"{total:.1e} cells, and the limit here is {job.most_cells:,}. With scale = {job.scale:g}, "
-            f"the part is {extent * job.scale:.3g} long"
+            f"size = {size * job.scale:g}{refined} would give about {total:.1e} cells, and the limit here is "
+            f"{job.most_cells:,}. With scale = {job.scale:g}, the part is {_length() * job.scale:.3g} long"
         )
+
+
+def _length() -> float:
+    return float(np.ptp(np.reshape(gmsh.model.getBoundingBox(-1, -1), (2, 3)), axis=0).max())
 
 
 def _simplices(piece: Entity) -> Indices:

@@ -1,4 +1,4 @@
-"""The process in which gmsh runs: it takes a job on its standard input, and answers on its standard output."""
+"""The process in which gmsh runs: it takes a job on standard input, and answers on standard output."""
 
 import os
 import pickle

@@ -21,7 +21,11 @@ def build_domain(case: Case, comm: MPI.Intracomm) -> Domain:
     with under_keys("mesh"):
         if mesh.file is not None:
             domain = read_mesh(
-                located(case.folder, mesh.file), comm=comm, scale=mesh.scale, refine=mesh.refine
+                located(case.folder, mesh.file),
+                comm=comm,
+                scale=mesh.scale,
+                refine=mesh.refine,
+                size=mesh.size,
             )
         else:
             bounds, cells = (

@@ -1,10 +1,12 @@
 """The [mesh] table."""
 
 import math
+from pathlib import PurePath
 from typing import Annotated, Any
 
 from pydantic import ValidationInfo, field_validator
 
+from fracctl.cad.files import is_cad
 from fracctl.case.paths import existing
 from fracctl.case.section import Section
 from fracctl.case.values import Predicate, choice, count, number, shown, to_count, to_number
@@ -23,6 +25,7 @@ class Mesh(Section):
     bounds: Any = None
     cells: Any = None
     scale: Annotated[float, number(at_least=1e-30, at_most=1e30)] = 1.0
+    size: Annotated[float, number(above=0)] | None = None
     refine: Annotated[int, count(0, MAX_REFINE)] = 0
     regions: dict[str, Predicate] | None = None
     boundaries: dict[str, Predicate] | None = None
@@ -43,6 +46,13 @@ class Mesh(Section):
         if shape is not None and has_file:
             raise InputError("cannot go with mesh.file: give one of the two")
         return shape
+
+    @field_validator("size")
+    @classmethod
+    def _only_for_cad(cls, size: float | None, info: ValidationInfo) -> float | None:
+        if size is not None and "file" in info.data and not is_cad(PurePath(info.data["file"] or "")):
+            raise InputError("is for STEP, IGES and BREP files; for any other mesh, use mesh.refine")
+        return size
 
     @field_validator("bounds", "cells")
     @classmethod

@@ -6,7 +6,6 @@ from pathlib import Path
 from fracctl.cad.files import format_of, length_units
 from fracctl.cad.job import Job, run
 from fracctl.mesh.serial.elements import Block, Elements, ElementSet
-from fracctl.runtime.errors import check_count, check_number
 from fracctl.runtime.parallel import free_memory
 from fracctl.runtime.size_limits import MAX_CELLS, MAX_REFINE
 
@@ -24,7 +23,7 @@ def read_cad(path: Path, *, size: float | None, scale: float, refine: int) -> El
     elements = Elements(meshed.points, [one.blocks[0] for one in sets], sets, notices=meshed.notices)
     if (units := length_units(data, format) - {"mm"}) and not math.isclose(scale, 0.001):
         elements.notices.append(
-            f"{path.name} gives lengths in {' and '.join(sorted(units))}. Like every STEP and IGES file it was "
-            f"read in millimetres, and then scaled by {scale:g}; scale = 0.001 gives metres."
+            f"{path.name} gives lengths in {' and '.join(sorted(units))}. Like every STEP and IGES file it "
+            f"was read in millimetres, and then scaled by {scale:g}; scale = 0.001 gives metres."
         )
     return elements

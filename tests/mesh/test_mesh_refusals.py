@@ -50,7 +50,7 @@ def write_text(path, text):
         ("a.vtu", "<VTKFile", "cut off"),
         ("a.off", "OFF\n", "cut off"),
         ("a.xdmf", "<Xdmf><Domain>", "cut off"),
-        ("a.STEP", "ISO-10303-21;", "mesh it first"),
+        ("a.STEP", "ISO-10303-21;", "it is cut off"),
     ],
     ids=lambda value: value if len(value) < 25 else "",
 )
