@@ -41,7 +41,7 @@ def meshed(job: Job) -> Meshed:
     _check_count(job, dim, size, _cells(dim, volume / size**3, _TRIANGLES * area / size**2))
     if size > _length():
         notices.append(
-            f"The cell size {size * job.scale:g} is more than the part's length, {_length() * job.scale:.3g}; "
+            f"size = {size * job.scale:g} is more than the part's length, {_length() * job.scale:.3g}; "
             "it is meant in the scaled coordinates."
         )
         size = _length()
