@@ -53,7 +53,7 @@ def main():
     U = fc.SpaceTime(domain, T=1, steps=options.steps, mass=options.mass)
     f = fc.Heat(U, conductivity=0.1, target=lambda t, x: t * np.sin(np.pi * x[0]))
     first = seconds(lambda: f.value(U.zeros()))
-    solver = f._conduction.solver
+    solver = f.equation.solver
 
     # In turns, so that both see the same machine; and always at a new control, so that no state is reused.
     both, bare = [], []

@@ -8,6 +8,7 @@ The control and all data are linear between the times of the grid.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,21 @@ class Stage(NamedTuple):
 
     position: float
     start: tuple[float, ...]
+
+
+class Instant(NamedTuple):
+    """A time `t`, with the `shares` of the times of the grid around it.
+
+    `reported` is the time that a message names: the end of its step, or None in a steady problem.
+    """
+
+    t: float
+    shares: list[tuple[int, float]]
+    reported: float | None
+
+    def of(self, values: Floats) -> Floats:
+        """Values at the times of the grid, at this one."""
+        return np.sum([share * values[step] for step, share in self.shares], axis=0)
 
 
 @dataclass(frozen=True)
@@ -47,6 +63,11 @@ class Scheme:
     rule: tuple[float, ...]
 
     @property
+    def rate(self) -> float:
+        """The inverse of a stage's length; 0 in a steady problem."""
+        return 0.0 if self.grid.steady else 1 / (self.length * self.grid.dt)
+
+    @cached_property
     def sampled_stages(self) -> list[int]:
         """The stages whose levels are samples."""
         return [index for index, weight in enumerate(self.rule[1:]) if weight]
@@ -59,6 +80,17 @@ class Scheme:
     @property
     def samples(self) -> int:
         return self.grid.steps * self.stride + 1
+
+    def sample(self, step: int, stage: int) -> int | None:
+        """Which sample a stage of a step gives, if any."""
+        sampled = self.sampled_stages
+        return step * self.stride + 1 + sampled.index(stage) if stage in sampled else None
+
+    def instant(self, step: int, position: float) -> Instant:
+        """The time at `position` in a step, from 0 to 1."""
+        shares = [(at, share) for at, share in ((step, 1 - position), (step + 1, position)) if share]
+        dt = self.grid.dt
+        return Instant((step + position) * dt, shares, None if self.grid.steady else (step + 1) * dt)
 
     def load_weights(self, stage: Stage) -> tuple[float, float]:
         """The shares of a load's values at t_n and t_{n+1} in a stage's equation."""

@@ -103,6 +103,8 @@ class SplitCholesky:
         self._factor.solveBackward(*self._vectors[1:])
         x.array_w[:] = solution[self._places]
 
+    applyTranspose = apply
+
 
 def _dissected(block: scipy.sparse.csr_array, rows: Indices) -> Indices:
     """These rows in an order that keeps their factor sparse."""

@@ -12,9 +12,12 @@ _MOST_SEPARATORS = 4_000
 
 
 def positive_definite_solver(
-    matrix: PETSc.Mat, typical: PETSc.Mat, *, dim: int, options_prefix: str
+    matrix: PETSc.Mat, typical: PETSc.Mat, *, dim: int, options_prefix: str, krylov: str = "cg"
 ) -> PETSc.KSP:
-    """A solver for many right-hand sides. `matrix` is `typical`, or may change while staying close to it."""
+    """A solver for many right-hand sides. `matrix` is `typical`, or may change while staying close to it.
+
+    Only `typical` has to be positive definite, if the `krylov` method suits `matrix`.
+    """
     solver = PETSc.KSP().create(matrix.comm)
     solver.setOptionsPrefix(options_prefix)
     solver.setOperators(matrix, typical)
@@ -30,7 +33,7 @@ def positive_definite_solver(
     chosen = pc.getType()
     pc.setFromOptions()
     exact = direct and matrix is typical and pc.getType() == chosen
-    solver.setType("preonly" if exact else "cg")
+    solver.setType("preonly" if exact else krylov)
     solver.setTolerances(rtol=1e-12, atol=0.0)
     solver.setFromOptions()
     return solver

@@ -10,6 +10,7 @@ from fracctl.mesh.geometry import simplex_measures
 from fracctl.runtime.arrays import Floats, Indices
 from fracctl.runtime.parallel import global_sum, lasting
 from fracctl.spaces import p1
+from fracctl.spaces.products import multiply
 
 
 class Patch:
@@ -50,14 +51,3 @@ class Patch:
         matrix.setPreallocationCOO(np.repeat(nodes, corners, axis=1).ravel(), np.tile(nodes, corners).ravel())
         matrix.setValuesCOO((self.measures[:, None, None] * block).ravel())
         return matrix
-
-
-def multiply(matrix: PETSc.Mat, values: Floats) -> Floats:
-    """A square matrix, applied along the last axis of the owned values."""
-    x, y = matrix.createVecs()
-    products = np.empty(np.shape(values))
-    for index in np.ndindex(products.shape[:-1]):
-        x.array_w[:] = values[index]
-        matrix.mult(x, y)
-        products[index] = y.array_r
-    return products

@@ -46,7 +46,8 @@ def everything(U, **changes):
 
 @pytest.mark.parametrize("mass", ["lumped", "consistent"])
 @pytest.mark.parametrize(
-    ("dim", "kind", "theta"), [*((2, kind, 0.5) for kind in BOUNDARIES), (1, "mixed", 1), (3, "mixed", 0.7)]
+    ("dim", "kind", "theta"),
+    [*((2, kind, 0.5) for kind in BOUNDARIES), (1, "mixed", 1), (3, "mixed", 0.7), (2, "mixed", None)],
 )
 def test_gradient_is_exact(comm, dim, kind, theta, mass):
     U = halved(comm, dim, mass=mass)
@@ -161,7 +162,7 @@ def test_multigrid_takes_over_and_agrees(comm, monkeypatch):
     monkeypatch.setattr(policy, "_MOST_NODES_3D", 100)
     f = everything(U, boundary=None)
     assert U.norm(f.gradient(wave(U)) - expected) < 1e-10 * U.norm(expected)
-    assert (direct._conduction.solver.getType(), f._conduction.solver.getPC().getType()) == (
+    assert (direct.equation.solver.getType(), f.equation.solver.getPC().getType()) == (
         "preonly",
         "gamg",
     )
@@ -180,10 +181,10 @@ def test_options_reach_the_solver_and_its_failure_is_raised(comm):
 
 def test_one_sweep_serves_value_state_and_gradient_until_the_control_changes(comm):
     U = halved(comm)
-    f, u = everything(U, boundary=None), wave(U)
+    f, u = everything(U, boundary=None, theta=0.5), wave(U)
     f.value(U.zeros())
     solves = []
-    f._conduction.solver.setMonitor(lambda _, iteration, __: solves.append(iteration))
+    f.equation.solver.setMonitor(lambda _, iteration, __: solves.append(iteration))
     before, _, _ = f.value(u), f.state(u.copy()), f.gradient(u)
     assert solves.count(0) == 2 * U.steps
     u[:, (U.points == [0.75, 0.5, 0]).all(axis=1)] += 1  # in place, and on one rank

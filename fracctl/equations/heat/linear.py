@@ -1,145 +1,133 @@
-"""The θ scheme for heat conduction, forward and transposed.
+"""Linear heat conduction: sweeps through time with one factored matrix.
 
-With C the capacity matrix, K_j the conduction and transfer at time j, and b_j the load, a step is
-
-    (C/Δt + θ K_j) y_j = (C/Δt − (1 − θ) K_{j−1}) y_{j−1} + θ b_j + (1 − θ) b_{j−1}.
-
-Both matrices are symmetric, so the adjoint takes the same steps in reverse.
+With C the capacity matrix over a stage's length, a stage solves (C + K) yⁱ = C Σ start_j yʲ + its load.
+The matrices are symmetric, so the adjoint takes the same stages in reverse.
 """
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from petsc4py import PETSc
 
-from fracctl.equations.heat.boundary import Boundary
-from fracctl.equations.heat.matrices import multiply
+from fracctl.equations.heat.terms import HeatTerms
+from fracctl.equations.schemes import Instant, Scheme
 from fracctl.linear.policy import check_converged, positive_definite_solver
 from fracctl.runtime.arrays import Floats
-from fracctl.runtime.errors import InputError
-from fracctl.runtime.parallel import global_any
-from fracctl.spaces.spacetime import SpaceTime
-
-_SUBSET = PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN
-_SAME = PETSc.Mat.Structure.SAME_NONZERO_PATTERN
 
 
-class Conduction:
-    """Sweeps through time. Nothing is factored before the first one."""
+class Temperatures(NamedTuple):
+    values: Floats
 
-    def __init__(
-        self,
-        U: SpaceTime,
-        capacity: PETSc.Mat,
-        stiffness: PETSc.Mat,
-        boundary: Boundary,
-        *,
-        theta: float,
-        options_prefix: str,
-    ) -> None:
-        self._U = U
-        self._theta = theta
+
+class LinearHeat:
+    """An `Equation`. Nothing is factored before the first sweep."""
+
+    def __init__(self, terms: HeatTerms, scheme: Scheme, options_prefix: str) -> None:
+        self.U, self.scheme, self.terms = terms.U, scheme, terms
         self._options_prefix = options_prefix
-        self._fixed = np.flatnonzero(boundary.fixed)
-        self._free = stiffness.createVecRight()
-        self._free.array_w[:] = ~boundary.fixed
-
-        # A transfer that varies is added at each step, and its mean serves the preconditioner.
-        mean = stiffness.copy()
-        for matrix in boundary.transfer:
-            mean.axpy(1 / len(boundary.transfer), matrix, _SUBSET)
-        self._transfer = boundary.transfer if len(boundary.transfer) > 1 else []
-        conduction = stiffness if self._transfer else mean
-        self._implicit = _combination(1 / U.dt, capacity, theta, conduction)
-        self._explicit = _combination(1 / U.dt, capacity, theta - 1, conduction)
-        self._typical = self._constrain(_combination(1 / U.dt, capacity, theta, mean))
-        _check_regular(self._typical, boundary)
-        self._matrix = self._typical.copy() if self._transfer else self._typical
-
-        self._values = np.zeros((2, U.shape[1]))
-        self._x, self._b = (PETSc.Vec().createWithArray(row, comm=U.comm) for row in self._values)
+        self._typical = self._stage_matrix(None, None)
+        terms.check_regular(self._typical)
+        # A transfer that varies is added at each stage, and its mean serves the preconditioner.
+        self._matrix = self._typical.copy() if terms.varying_transfer else self._typical
+        self._values = np.zeros((2, terms.Y.space.size))
+        self._x, self._b = (PETSc.Vec().createWithArray(row, comm=self.U.comm) for row in self._values)
 
     @cached_property
     def solver(self) -> PETSc.KSP:
-        """The solver of every step."""
-        dim = self._U.mesh.topology.dim
+        """The solver of every stage."""
         return positive_definite_solver(
-            self._matrix, self._typical, dim=dim, options_prefix=self._options_prefix
+            self._matrix, self._typical, dim=self.terms.Y.dim, options_prefix=self._options_prefix
         )
 
-    def uncontrolled(self, initial: Floats, source: Floats, boundary: Boundary) -> Floats:
+    def solve(self, u: Floats) -> Temperatures:
+        values = self._sweep(self.terms.control_load(u), with_data=False)
+        values += self._uncontrolled
+        return Temperatures(values)
+
+    def adjoint(self, trajectory: Temperatures, source: Floats) -> Floats:
+        terms, scheme, rhs = self.terms, self.scheme, self._values[1]
+        if scheme.grid.steady:
+            rhs[:] = source[0]
+            return terms.control_gradient(self._solve(scheme.instant(0, 0.0))[None].copy())
+        by_load = np.zeros(terms.Y.shape)
+        adjoints, stored = np.zeros((2, len(scheme.stages), len(rhs)))
+        from_later = np.zeros(len(rhs))
+        for step in reversed(range(scheme.grid.steps)):
+            for index, stage in reversed(list(enumerate(scheme.stages))):
+                if index + 1 == len(scheme.stages):
+                    rhs[:] = from_later
+                else:
+                    np.dot(self._starts[index + 1 :, index + 1], stored[index + 1 :], out=rhs)
+                if (sample := scheme.sample(step, index)) is not None:
+                    rhs += source[sample]
+                adjoints[index] = self._solve(scheme.instant(step, stage.position))
+                terms.stored(adjoints[index], out=stored[index])
+            by_load[step : step + 2] += self._loads.T @ adjoints
+            np.dot(self._starts[:, 0], stored, out=from_later)
+            if scheme.explicit:
+                from_later -= scheme.explicit * terms.conducted(scheme.instant(step, 0.0), adjoints[0])
+        return terms.control_gradient(by_load)
+
+    @cached_property
+    def _uncontrolled(self) -> Floats:
         """The temperature that all the data give without a control."""
-        U, theta, given = self._U, self._theta, boundary.temperature
-        load = U.apply_space_mass(source) + boundary.load
-        for step, matrix in enumerate(self._transfer):
-            load[step] -= multiply(matrix, given[step])
-        load = theta * load[1:] + (1 - theta) * load[:-1]
-        load += multiply(self._explicit, given[:-1]) - multiply(self._implicit, given[1:])
-        y = given.copy()
-        self._values[0] = np.where(boundary.fixed, 0.0, initial)
-        y[0] += self._values[0]
-        for step in range(1, U.steps + 1):
-            y[step] += self._step(step - 1, step, load[step - 1])
-        return y
+        return self._sweep(self.terms.load, with_data=True)
 
-    def add_response(self, u: Floats, y: Floats) -> None:
-        """Add to `y` the temperature that the control causes when all other data are zero."""
-        theta = self._theta
-        self._values[0] = 0.0
-        for step in range(1, self._U.steps + 1):
-            load = self._U.apply_space_mass(theta * u[step] + (1 - theta) * u[step - 1])
-            y[step] += self._step(step - 1, step, load)
+    def _sweep(self, load: Floats, *, with_data: bool) -> Floats:
+        """The samples of the response to a load, with the initial and the given temperatures or zeros."""
+        terms, scheme, rhs = self.terms, self.scheme, self._values[1]
+        solve = self._solve_with_given if with_data else self._solve
+        values = np.empty((scheme.samples, len(rhs)))
+        if scheme.grid.steady:
+            rhs[:] = load[0]
+            values[0] = solve(scheme.instant(0, 0.0))
+            return values
+        values[0] = y = terms.initial if with_data else np.zeros(len(rhs))
+        # The step's two loads, and C times its levels: one product with these rows gives a right-hand side.
+        rows = np.zeros((2 + len(scheme.stages), len(rhs)))
+        weights = np.hstack([self._loads, self._starts])
+        for step in range(scheme.grid.steps):
+            rows[:2] = load[step : step + 2]
+            for index, stage in enumerate(scheme.stages):
+                terms.stored(y, out=rows[2 + index])
+                np.dot(weights[index, : 3 + index], rows[: 3 + index], out=rhs)
+                if scheme.explicit:
+                    rhs -= scheme.explicit * terms.conducted(scheme.instant(step, 0.0), y)
+                y = solve(scheme.instant(step, stage.position))
+                if (sample := scheme.sample(step, index)) is not None:
+                    values[sample] = y
+        return values
 
-    def transposed_response(self, derivative: Floats) -> Floats:
-        """The transpose of the response, applied to a derivative by y, without its mass matrix in space."""
-        theta = self._theta
-        result = np.empty(self._U.shape)
-        self._values[0] = result[-1] = 0.0
-        for step in range(self._U.steps, 0, -1):
-            adjoint = self._step(step, step, derivative[step])
-            result[step] += theta * adjoint
-            np.multiply(1 - theta, adjoint, out=result[step - 1])
-        return result
+    @cached_property
+    def _loads(self) -> Floats:
+        return np.array([self.scheme.load_weights(stage) for stage in self.scheme.stages])
 
-    def _step(self, explicit_time: int, implicit_time: int, load: Floats) -> Floats:
-        """Advance the last solution, which is zero at the fixed nodes. The result is a view of it."""
+    @cached_property
+    def _starts(self) -> Floats:
+        """Row i has the weights of the levels in the start of stage i, over the stage's length."""
+        count = len(self.scheme.stages)
+        rows = [np.pad(stage.start, (0, count - len(stage.start))) for stage in self.scheme.stages]
+        return self.scheme.rate * np.array(rows)
+
+    def _solve(self, when: Instant) -> Floats:
+        """Solve for the right-hand side in place, with zeros at the fixed nodes. The result is a view."""
         x, b = self._values
-        self._x.stateIncrease()  # PETSc caches norms, and has not seen NumPy write
-        self._explicit.mult(self._x, self._b)
-        if self._transfer:
-            b -= (1 - self._theta) * multiply(self._transfer[explicit_time], x)
-            self._implicit.copy(self._matrix, _SAME)
-            self._matrix.axpy(self._theta, self._transfer[implicit_time], _SUBSET)
-            self._constrain(self._matrix)
-        b += load
-        b[self._fixed] = 0.0
+        if self.terms.varying_transfer:
+            self._stage_matrix(when, self._matrix)
+        b[self.terms.fixed] = 0.0
+        self._b.stateIncrease()  # PETSc caches norms, and has not seen NumPy write
         self.solver.solve(self._b, self._x)
-        check_converged(self.solver, "the heat equation", self._U.times[implicit_time])
-        x[self._fixed] = 0.0
+        check_converged(self.solver, "the heat equation", when.reported)
+        x[self.terms.fixed] = 0.0
         return x
 
-    def _constrain(self, matrix: PETSc.Mat) -> PETSc.Mat:
-        """Uncouple the fixed nodes in place. They keep their diagonal, which has the right units."""
-        diagonal = matrix.getDiagonal()
-        matrix.diagonalScale(self._free, self._free)
-        matrix.setDiagonal(diagonal)
+    def _solve_with_given(self, when: Instant) -> Floats:
+        given = when.of(self.terms.surroundings.temperature)
+        self._values[1] -= self.scheme.rate * self.terms.stored(given) + self.terms.conducted(when, given)
+        return self._solve(when) + given
+
+    def _stage_matrix(self, when: Instant | None, into: PETSc.Mat | None) -> PETSc.Mat:
+        matrix = self.terms.constrain(self.terms.stage_matrix(self.scheme.rate, when, into))
         matrix.setOption(PETSc.Mat.Option.SPD, True)
         return matrix
-
-
-def _check_regular(matrix: PETSc.Mat, boundary: Boundary) -> None:
-    """Conduction alone leaves the mean temperature open, and a factorisation would not notice."""
-    if global_any(matrix.comm.tompi4py(), boundary.fixed):
-        return
-    if matrix.getRowSum().sum() < 1e-12 * matrix.getDiagonal().sum():
-        raise InputError(
-            "capacity is lost in rounding beside the conductivity, with this mesh and time step, and no "
-            "boundary holds the temperature; are all in the same units?"
-        )
-
-
-def _combination(a: float, first: PETSc.Mat, b: float, second: PETSc.Mat) -> PETSc.Mat:
-    matrix = first.copy()
-    matrix.scale(a)
-    matrix.axpy(b, second, _SAME)
-    return matrix

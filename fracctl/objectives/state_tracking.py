@@ -1,0 +1,85 @@
+"""The cost of a state's distance from a target, on top of any equation with a P1 state."""
+
+import logging
+from numbers import Real
+
+import numpy as np
+
+from fracctl.equations.schemes import Scheme
+from fracctl.runtime.arrays import Floats
+from fracctl.runtime.errors import InputError, check_number
+from fracctl.runtime.parallel import global_sum
+from fracctl.spaces.data import Data, nodal_values, require_everywhere
+from fracctl.spaces.selection import Selection, observed_patch
+from fracctl.spaces.spacetime import SpaceTime
+
+logger = logging.getLogger(__name__)
+
+
+class StateTracking:
+    """½ ∬ weight (y − target)² + final_weight/2 ∫ (y(T) − final_target)², over what is observed.
+
+    Attributes:
+        patch: What is observed.
+        target, final_target: Their values at its nodes, and 0 at the others. The first may be None.
+        weight: A number, or an array of the shape of a state.
+    """
+
+    def __init__(
+        self,
+        Y: SpaceTime,
+        scheme: Scheme,
+        *,
+        target: Data | None,
+        weight: Data,
+        observe: Selection,
+        final_target: Data | None,
+        final_weight: float,
+    ) -> None:
+        self._Y, self._scheme = Y, scheme
+        self.final_weight = check_number("final_weight", final_weight, at_least=0)
+        if target is None and (final_target is None or self.final_weight == 0):
+            raise InputError("target is missing; give it, or final_target with a positive final_weight")
+        if final_target is not None and self.final_weight == 0 and Y.comm.rank == 0:
+            logger.warning("final_target has no effect, since final_weight is 0")
+        self.patch, self._cells = observed_patch(Y, observe)
+        self.weight = self._read_weight(weight)
+        values = self._read(0.0 if target is None else target, "target")
+        self.target = None if target is None else values
+        if target is None:
+            self.weight = 0.0
+        self.final_target = (
+            values[-1] if final_target is None else self._read(final_target, "final_target", Y.steps)
+        )
+        self._sampled_target = scheme.at_samples(values)
+        # The root stands on both sides of the mass matrix, which keeps a consistent one symmetric.
+        self._root = None if isinstance(self.weight, float) else np.sqrt(scheme.at_samples(self.weight))
+
+    def _read(self, data: Data, name: str, step: int | None = None) -> Floats:
+        return nodal_values(self._Y, data, name=name, step=step, cells=self._cells, nodes=self.patch.nodes)
+
+    def _read_weight(self, weight: Data) -> float | Floats:
+        if isinstance(weight, Real | str):
+            return check_number("weight", weight, at_least=0)
+        values = self._read(weight, "weight")
+        require_everywhere(self._Y, (values >= 0).all(axis=0), self._Y.points, "weight is negative")
+        return values
+
+    def evaluate(self, values: Floats) -> tuple[float, Floats]:
+        """The cost of a state at the scheme's samples, and its partial derivatives by those values."""
+        misfit = values - self._sampled_target
+        if self._root is not None:
+            misfit *= self._root
+        derivative = self._scheme.apply_mass(misfit)
+        factor = self.weight if self._root is None else 1.0
+        for row in derivative:  # row by row, so that no further array of this size is made
+            np.multiply(factor, self.patch.apply_mass(row), out=row)
+        twice = np.vdot(misfit, derivative)
+        if self._root is not None:
+            derivative *= self._root
+        if self.final_weight:
+            final_misfit = values[-1] - self.final_target
+            final_derivative = self.final_weight * self.patch.apply_mass(final_misfit)
+            derivative[-1] += final_derivative
+            twice += final_misfit @ final_derivative
+        return global_sum(self._Y.comm, twice) / 2, derivative
