@@ -7,17 +7,14 @@ from mpi4py import MPI
 
 from fracctl.case.domain import build_domain
 from fracctl.case.mistakes import together, under_keys
+from fracctl.case.objective_table import NamedGroup
 from fracctl.case.schema import Case
 from fracctl.mesh.groups import Domain
-from fracctl.objectives.heat import Heat
 from fracctl.objectives.protocol import Objective
-from fracctl.objectives.tracking import Tracking
 from fracctl.problem.problem import Problem
 from fracctl.runtime.errors import InputError
+from fracctl.spaces.by_group import with_sides
 from fracctl.spaces.spacetime import SpaceTime
-
-# `Heat` finds these on the bounding box of any mesh.
-_SIDES = ("xmin", "xmax", "ymin", "ymax", "zmin", "zmax")
 
 
 def build(case: Case, comm: MPI.Intracomm) -> Problem:
@@ -32,10 +29,10 @@ def build_space(case: Case, domain: Domain) -> SpaceTime:
 
 
 def build_objective(case: Case, U: SpaceTime) -> Objective:
-    if mistakes := list(_unknown_groups(case, U.domain)):
+    if mistakes := list(_unknown_groups(case, U)):
         raise together(mistakes, "the case")
     with under_keys("objective"):
-        return (Heat if case.objective.type == "heat" else Tracking)(U, **case.objective.arguments())
+        return case.objective.build(U)
 
 
 def build_problem(case: Case, f: Objective) -> Problem:
@@ -54,15 +51,18 @@ def solver_options(case: Case) -> dict[str, Any]:
     return case.solver.arguments()
 
 
-def _unknown_groups(case: Case, domain: Domain) -> Iterator[str]:
-    values = {f"objective.{key}": value for key, value in case.objective}
-    for key, value in (values | {"actuators.allowed": case.actuators.allowed}).items():
-        on_boundary = key == "objective.boundary"
-        find = domain.boundary if on_boundary else domain.region
-        implicit = ("default", *_SIDES * on_boundary) if isinstance(value, dict) else ()
-        for group in value if isinstance(value, list | dict) else ():
+def _unknown_groups(case: Case, U: SpaceTime) -> Iterator[str]:
+    domain = with_sides(U.state_space.space)
+    named = [entry._replace(key=f"objective.{entry.key}") for entry in case.objective.groups()]
+    for group in case.actuators.allowed if isinstance(case.actuators.allowed, list) else ():
+        named.append(NamedGroup("actuators.allowed", group, region=True, boundary=U.trace is not None))
+    for key, group, region, boundary in named:
+        complaints = []
+        for find in [domain.region] * region + [domain.boundary] * boundary:
             try:
-                if group not in implicit:
-                    find(group)
+                find(group)
+                break
             except InputError as error:
-                yield f"{key}.{group}: {error}" if isinstance(value, dict) else f"{key}: {error}"
+                complaints.append(str(error))
+        else:
+            yield f"{key}: {'; and '.join(complaints)}"

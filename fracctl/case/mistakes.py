@@ -9,7 +9,8 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from fracctl.case.data import TableFile
-from fracctl.case.objective import Condition
+from fracctl.case.heat import Condition, Exchange, Faces
+from fracctl.case.objective_table import TYPES
 from fracctl.case.schema import Case
 from fracctl.case.section import plain_key
 from fracctl.case.values import shown
@@ -56,9 +57,10 @@ def described(error: ValidationError) -> list[str]:
 
 def _describe(detail: ErrorDetails) -> str:
     path = [str(part)[:60] for part in detail["loc"]]
+    kind = path.pop(1) if path[:1] == ["objective"] and len(path) > 1 else None  # pydantic names the type
     match detail["type"]:
         case "extra_forbidden":
-            problem = _unknown(path, detail["input"])
+            problem = _of_another_type(path, kind) or _unknown(path, detail["input"], kind)
         case "missing":
             problem = "is missing"
         case "value_error":
@@ -73,10 +75,30 @@ def _describe(detail: ErrorDetails) -> str:
     return f"{'.'.join(path)}: {problem}" if path else problem
 
 
-def _unknown(path: list[str], value: object) -> str:
+def _of_another_type(path: list[str], kind: str | None) -> str | None:
+    for name, table in TYPES.items() if kind and len(path) == 2 else ():
+        if plain_key(path[1]) in table.model_fields:
+            return f'belongs to type = "{name}", and this objective is "{kind}"'
+    return None
+
+
+def _known(parents: list[str], kind: str | None) -> list[str]:
+    """The keys that the table at this path may have."""
+    match parents:
+        case []:
+            return list(KEYS)
+        case [table]:
+            return list(TYPES[kind].model_fields) if kind else KEYS[table]
+        case ["data", _]:
+            return _keys(TableFile)
+        case [_, "faces", *side]:
+            return _keys(Exchange if side else Faces)
+    return _keys(Condition)
+
+
+def _unknown(path: list[str], value: object, kind: str | None) -> str:
     *parents, key = path
-    entry = TableFile if parents[:1] == ["data"] else Condition
-    known = list(entry.model_fields) if len(parents) > 1 else KEYS[parents[0]] if parents else list(KEYS)
+    known = _known(parents, kind)
     what, plain = "key" if parents or not isinstance(value, dict) else "table", plain_key(key)
     homes = [f"{table}.{name}" for table, names in KEYS.items() for name in names if plain_key(name) == plain]
     if _ALSO_CALLED.get(plain) in known:

@@ -5,7 +5,7 @@ from typing import Any
 
 from fracctl.case.formula import Formula
 
-_NEED_TIME = ("initial", "final_target", "final_weight")
+_NEED_TIME = ("initial", "final_target", "final_weight", "theta")
 
 
 def formulas_in_time(value: Any) -> Iterator[Formula]:

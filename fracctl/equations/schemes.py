@@ -4,7 +4,7 @@ A step from y⁰ = y_n passes through the levels y¹, y², …, the last of whic
 
     (H(yⁱ) − Σ_{j<i} start_j H(yʲ)) / (length Δt) + A(t_n + position Δt, yⁱ) + explicit A(t_n, y⁰) = 0.
 
-The control and all data are linear between the times of the grid.
+The control and the equation's data are linear between the times of the grid.
 """
 
 from dataclasses import dataclass
@@ -96,19 +96,11 @@ class Scheme:
         """The shares of a load's values at t_n and t_{n+1} in a stage's equation."""
         return 1 - stage.position + self.explicit, stage.position
 
-    def at_samples(self, values: Floats) -> Floats:
-        """Values at the times of the grid, interpolated."""
-        if self.stride == 1:
-            return values
-        shape = (self.samples, *values.shape[1:])
-        if values.strides[0] == 0:  # one row that serves for all times
-            return np.broadcast_to(values[0], shape)
-        sampled = np.empty(shape)
-        sampled[0] = values[0]
-        for offset, index in enumerate(self.sampled_stages, start=1):
-            position = self.stages[index].position
-            sampled[offset :: self.stride] = (1 - position) * values[:-1] + position * values[1:]
-        return sampled
+    @property
+    def sample_steps(self) -> Floats:
+        """The times of the samples, as multiples of Δt."""
+        positions = [self.stages[index].position for index in self.sampled_stages]
+        return np.append(0.0, np.add.outer(np.arange(self.grid.steps), positions))
 
     def apply_mass(self, sampled: Floats) -> Floats:
         """The mass matrix in time by which costs integrate over the samples."""

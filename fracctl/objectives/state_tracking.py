@@ -9,7 +9,7 @@ from fracctl.equations.schemes import Scheme
 from fracctl.runtime.arrays import Floats
 from fracctl.runtime.errors import InputError, check_number
 from fracctl.runtime.parallel import global_sum
-from fracctl.spaces.data import Data, nodal_values, require_everywhere
+from fracctl.spaces.data import Data, Steps, require_everywhere, sampled_values
 from fracctl.spaces.selection import Selection, observed_patch
 from fracctl.spaces.spacetime import SpaceTime
 
@@ -43,27 +43,27 @@ class StateTracking:
         if final_target is not None and self.final_weight == 0 and Y.comm.rank == 0:
             logger.warning("final_target has no effect, since final_weight is 0")
         self.patch, self._cells = observed_patch(Y, observe)
-        self.weight = self._read_weight(weight)
-        values = self._read(0.0 if target is None else target, "target")
-        self.target = None if target is None else values
-        if target is None:
-            self.weight = 0.0
-        self.final_target = (
-            values[-1] if final_target is None else self._read(final_target, "final_target", Y.steps)
-        )
-        self._sampled_target = scheme.at_samples(values)
-        # The root stands on both sides of the mass matrix, which keeps a consistent one symmetric.
-        self._root = None if isinstance(self.weight, float) else np.sqrt(scheme.at_samples(self.weight))
+        # A target is taken between the times too: its polygon would pull the state off a curved one.
+        self._sampled_target = self._read(0.0 if target is None else target, "target", scheme.sample_steps)
+        self.target = None if target is None else self._sampled_target[:: scheme.stride]
+        self.final_target = self._sampled_target[-1]
+        if final_target is not None:
+            self.final_target = self._read(final_target, "final_target", [Y.steps])[0]
+        self.weight: float | Floats = 0.0
+        self._root: Floats | None = None
+        self._read_weight(weight if target is not None else 0.0)
 
-    def _read(self, data: Data, name: str, step: int | None = None) -> Floats:
-        return nodal_values(self._Y, data, name=name, step=step, cells=self._cells, nodes=self.patch.nodes)
+    def _read(self, data: Data, name: str, steps: Steps) -> Floats:
+        return sampled_values(self._Y, data, steps, name=name, cells=self._cells, nodes=self.patch.nodes)
 
-    def _read_weight(self, weight: Data) -> float | Floats:
+    def _read_weight(self, weight: Data) -> None:
         if isinstance(weight, Real | str):
-            return check_number("weight", weight, at_least=0)
-        values = self._read(weight, "weight")
+            self.weight = check_number("weight", weight, at_least=0)
+            return
+        values = self._read(weight, "weight", self._scheme.sample_steps)
         require_everywhere(self._Y, (values >= 0).all(axis=0), self._Y.points, "weight is negative")
-        return values
+        # The root stands on both sides of the mass matrix, which keeps a consistent one symmetric.
+        self.weight, self._root = values[:: self._scheme.stride], np.sqrt(values)
 
     def evaluate(self, values: Floats) -> tuple[float, Floats]:
         """The cost of a state at the scheme's samples, and its partial derivatives by those values."""

@@ -25,6 +25,10 @@ from fracctl.spaces.vector_data import components_of
 type Data = float | Callable[..., Any] | ufl.core.expr.Expr | np.ndarray | Mapping[Any, Any] | Sequence[Any]
 
 
+# Times as multiples of the step, which need not be whole.
+type Steps = Sequence[float] | Floats
+
+
 def nodal_values(
     U: SpaceTime,
     data: Data,
@@ -48,6 +52,13 @@ def nodal_values(
     steps = range(U.steps + 1) if step is None else [step]
     values = _sample(U, data, name, steps, cells, nodes)
     return np.broadcast_to(values, U.shape) if step is None else np.broadcast_to(values[0], U.shape[1:])
+
+
+def sampled_values(
+    U: SpaceTime, data: Data, steps: Steps, *, name: str, cells: Mask | None = None, nodes: Mask | None = None
+) -> Floats:
+    """As `nodal_values` for scalar data, with a row for each of the `steps`, whole or not."""
+    return np.broadcast_to(_sample(U, data, name, steps, cells, nodes), (len(steps), U.space.size))
 
 
 def steady_values(U: SpaceTime, data: Data, *, name: str, cells: Mask | None = None) -> Floats:
@@ -101,7 +112,7 @@ def _refuse_time(name: str, varies: bool) -> None:
 
 
 def _sample(
-    U: SpaceTime, data: Data, name: str, steps: Sequence[int], cells: Mask | None, nodes: Mask | None
+    U: SpaceTime, data: Data, name: str, steps: Steps, cells: Mask | None, nodes: Mask | None
 ) -> Floats:
     """One row for each of the steps, or a single row that serves for all."""
     cells = np.ones(len(U.cells), dtype=bool) if cells is None else cells
@@ -131,19 +142,19 @@ def _measure_around(U: SpaceTime, cells: Mask) -> Floats:
     return p1.sum_at_nodes(U.V, U.cells[cells], U.cell_measures[cells, None])
 
 
-def _from_ufl(U: SpaceTime, data: ufl.core.expr.Expr, name: str, steps: Sequence[int], cells: Mask) -> Floats:
+def _from_ufl(U: SpaceTime, data: ufl.core.expr.Expr, name: str, steps: Steps, cells: Mask) -> Floats:
     """At each node, the sum over its cells of their measure times the value in that cell."""
     if U.time.steady and uses_time(U, data):
         raise InputError(f"{name} uses the time, but the problem is steady: give SpaceTime T and steps")
     evaluate = ufl_sampler(U, data, name, cells)
     rows = []
     for step in steps if uses_time(U, data) else steps[:1]:
-        U.t.value = U.times[step]
+        U.t.value = _times(U, step)
         rows.append(p1.sum_at_nodes(U.V, U.cells[cells], U.cell_measures[cells, None] * evaluate()))
     return np.array(rows)
 
 
-def _from_plain(U: SpaceTime, data: Any, name: str, steps: Sequence[int], nodes: Mask) -> Floats:
+def _from_plain(U: SpaceTime, data: Any, name: str, steps: Steps, nodes: Mask) -> Floats:
     if isinstance(data, Real):
         return np.array([[check_number(name, data)]])
     if isinstance(data, np.ndarray):
@@ -153,27 +164,40 @@ def _from_plain(U: SpaceTime, data: Any, name: str, steps: Sequence[int], nodes:
             f"{name} must be a number, a callable (t, x), UFL, a Function, an array or a dict by region, "
             f"not {type(data).__name__}"
         )
-    return call_at(data, name, U.times[steps], U.points[nodes])
+    return call_at(data, name, _times(U, steps), U.points[nodes])
 
 
-def _from_array(U: SpaceTime, array: Floats, name: str, steps: Sequence[int], nodes: Mask) -> Floats:
+def _from_array(U: SpaceTime, array: Floats, name: str, steps: Steps, nodes: Mask) -> Floats:
     times, owned = U.shape
     if array.shape == (times, 1):
-        return array[steps]
+        return _rows(array, steps)
     widths = (owned, owned + U.V.dofmap.index_map.num_ghosts)
     if array.ndim == 0 or array.shape[:-1] not in ((), (times,)) or array.shape[-1] not in widths:
         raise InputError(
             f"{name} must have the shape (times, owned nodes) = {U.shape}, {(owned,)} or {(times, 1)}, "
             f"not {array.shape}"
         )
-    return (array[steps] if array.ndim == 2 else array[None])[:, :owned][:, nodes]
+    return (_rows(array, steps) if array.ndim == 2 else array[None])[:, :owned][:, nodes]
 
 
-def _check_finite(U: SpaceTime, values: Floats, name: str, steps: Sequence[int]) -> None:
+def _times(U: SpaceTime, steps: Any) -> Any:
+    return np.interp(steps, np.arange(U.steps + 1), U.times)
+
+
+def _rows(array: Floats, steps: Steps) -> Floats:
+    """Values at the times of the grid, linear in between."""
+    before, shares = np.floor(steps).astype(int), np.mod(steps, 1.0)[:, None]
+    between = shares[:, 0] > 0
+    rows = array[before]
+    rows[between] += shares[between] * (array[before[between] + 1] - rows[between])
+    return rows
+
+
+def _check_finite(U: SpaceTime, values: Floats, name: str, steps: Steps) -> None:
     with failing_together(U.comm):
         if not np.isfinite(values).all():
             row, node = np.argwhere(~np.isfinite(values))[0]
-            when = f" and t = {U.times[steps[row]]:g}" if len(values) > 1 else ""
+            when = f" and t = {_times(U, steps[row]):g}" if len(values) > 1 else ""
             place = _place(U, U.points[node])
             raise InputError(f"{name} is not finite ({values[row, node]}) at {place}{when}")
 

@@ -34,7 +34,7 @@ def test_defaults_are_filled_in_and_the_result_is_a_case_again(tmp_path):
     space = {"s": 0.25, "kind": "integral", "boundary": "zero", "length": 1, "format": "auto", "rtol": 1e-6}
     assert case["space"] == space | {"mass": "lumped"}
     assert (case["solver"]["method"], case["solver"]["max_iterations"]) == ("accelerated", 10000)
-    assert (case["objective"]["capacity"], case["objective"]["theta"]) == (1, 0.5)
+    assert (case["objective"]["capacity"], case["objective"].get("theta")) == (1, None)
     assert case["objective"]["boundary"] == {"xmax": {"transfer": "5 + t", "ambient": 20}}
     assert check_case(case, Path("case.toml")).resolved() == case
 

@@ -53,12 +53,17 @@ def _checked(
         for key in condition:
             if key not in keys:
                 raise InputError(f"{name}.{key} is unknown; a condition has {', '.join(keys)}")
-        if "temperature" in condition and len(condition) > 1:
-            raise InputError(f"{name} has a temperature, which leaves no room for another condition")
-        if "ambient" in condition and "transfer" not in condition and "emissivity" not in condition:
-            raise InputError(f"{name}.ambient has no effect without transfer or emissivity")
-        if "emissivity" in condition and temperature_unit is None:
-            raise InputError(
-                f'{name}.emissivity needs a temperature_unit, "C" or "K", to count from absolute zero'
-            )
+        if fault := fault_of(condition, has_unit=temperature_unit is not None):
+            raise InputError(f"{name}{'.' * bool(fault[0])}{' '.join(fault)}")
     return conditions
+
+
+def fault_of(keys: Collection[str], *, has_unit: bool) -> tuple[str, str] | None:
+    """If a condition cannot have these keys together: the one at fault (or ""), and what is wrong with it."""
+    if "temperature" in keys and len(keys) > 1:
+        return "", "has a temperature, which leaves no room for another condition"
+    if "ambient" in keys and "transfer" not in keys and "emissivity" not in keys:
+        return "ambient", "has no effect without transfer or emissivity"
+    if "emissivity" in keys and not has_unit:
+        return "emissivity", 'needs a temperature_unit, "C" or "K", to count from absolute zero'
+    return None
