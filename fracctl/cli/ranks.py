@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 from fracctl.cli.console import complain
 from fracctl.runtime.abort import abort_unless_met
 from fracctl.runtime.errors import ConvergenceError, FracctlError, InputError
+from fracctl.runtime.launcher import launch
 
 if TYPE_CHECKING:
     from mpi4py import MPI
@@ -19,8 +20,6 @@ CONVERGED, FAILED, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 0, 1, 2, 3, 130
 
 # The seconds that a failed rank waits for the others before it takes them down.
 _PATIENCE = 4.0
-_SIZE_VARIABLES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE")
-_RANK_VARIABLES = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
 
 
 def world() -> "MPI.Intracomm":
@@ -42,36 +41,24 @@ def is_root() -> bool:
 
 def run_together(command: Callable[[], int]) -> int:
     """Run a command on all ranks, and turn whatever it raises on any of them into a message and a status."""
-    side, status, message = None, CONVERGED, None
+    started, side, status, message = launch(), None, CONVERGED, None
     try:
         if _is_launched():
-            _refuse_foreign_launcher()
+            if started and started.size > world().size:
+                raise InputError(started.why_apart())
             side = world().Dup()  # whatever the command was in the middle of, this one is free
         status = command()
     except (Exception, KeyboardInterrupt) as error:
         status, message = _explained(error)
     if side is not None:
         return _end_together(side, status, message)
-    if message is not None and _launcher_number(_RANK_VARIABLES) == 0:
+    if message is not None and not (started and started.rank):
         complain(message)
     return status
 
 
-def _launcher_number(variables: tuple[str, ...]) -> int:
-    return max((int(value) for name in variables if (value := os.environ.get(name, "")).isdigit()), default=0)
-
-
 def _is_launched() -> bool:
-    return "mpi4py.MPI" in sys.modules or any(name in os.environ for name in _RANK_VARIABLES)
-
-
-def _refuse_foreign_launcher() -> None:
-    started = _launcher_number(_SIZE_VARIABLES)
-    if started > world().size:
-        raise InputError(
-            f"mpirun started {started} processes that cannot see each other: it belongs to another MPI than "
-            "the one that DOLFINx uses. Take the mpirun that lies beside fracctl."
-        )
+    return "mpi4py.MPI" in sys.modules or launch() is not None
 
 
 def _explained(error: BaseException) -> tuple[int, str]:
