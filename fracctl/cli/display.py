@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Self
 
 from fracctl.case.running import Listener
 from fracctl.cli.console import say, warn
+from fracctl.runtime.launcher import launch
 
 if TYPE_CHECKING:
     from rich.progress import Progress as Spinner
@@ -30,7 +31,8 @@ class Display(Listener, logging.Handler):
 
     def __enter__(self) -> Self:
         logging.getLogger("fracctl").addHandler(self)
-        if not self._silent and sys.stdout.isatty():
+        # Open MPI gives its ranks a terminal even when its own output goes to a file.
+        if not self._silent and sys.stdout.isatty() and launch() is None:
             from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
             columns = SpinnerColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)

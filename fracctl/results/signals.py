@@ -1,4 +1,4 @@
-"""Turning SIGINT and SIGTERM into a request to stop at the end of the iteration."""
+"""Turning SIGINT, SIGTERM and SIGUSR1 into a request to stop at the end of the iteration."""
 
 import signal
 import threading
@@ -19,7 +19,9 @@ class StopRequest:
     def poll(self) -> bool:
         """Whether this process has had a signal."""
         if not self._earlier_handlers and threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGINT, signal.SIGTERM):
+            # Open MPI's mpirun kills its ranks a second after the first two, but merely passes on SIGUSR1.
+            is_free = signal.getsignal(signal.SIGUSR1) == signal.SIG_DFL
+            for number in (signal.SIGINT, signal.SIGTERM, *[signal.SIGUSR1] * is_free):
                 self._earlier_handlers[number] = signal.signal(number, self._receive)
         return self._received_at is not None
 

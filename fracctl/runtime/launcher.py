@@ -21,9 +21,9 @@ class Launch:
                 "Take the mpirun that lies beside fracctl."
             )
         return (
-            f"{start} did not connect them to the MPI that DOLFINx uses. Try srun --mpi=pmi2 or --mpi=pmix, or "
-            "the mpirun that lies beside fracctl. If they are meant to be separate runs, each with its own "
-            "folder, start them with env -u SLURM_STEP_NUM_TASKS."
+            f"{start} did not connect them to the MPI that DOLFINx uses. Try srun --mpi=pmi2 or --mpi=pmix, "
+            "or the mpirun that lies beside fracctl. If they are meant to be separate runs, each with its "
+            "own folder, start them with env -u SLURM_STEP_NUM_TASKS."
         )
 
 
@@ -40,4 +40,6 @@ def launch() -> Launch | None:
 
 
 def _number(*names: str) -> int | None:
-    return max((int(value) for name in names if (value := os.environ.get(name, "")).isdecimal()), default=None)
+    return max(
+        (int(value) for name in names if (value := os.environ.get(name, "")).isdecimal()), default=None
+    )

@@ -20,7 +20,7 @@ from fracctl.solvers.settings import Settings
 from fracctl.solvers.start import Start, starting_point
 from fracctl.solvers.subproblem.condensed import CondensedSolver
 from fracctl.solvers.subproblem.full import FullSolver
-from fracctl.solvers.subproblem.petsc import SubproblemError, users_options
+from fracctl.solvers.subproblem.petsc import SubproblemError, unread_options, users_options
 from fracctl.solvers.support_search.method import accelerate
 
 logger = logging.getLogger(__name__)
@@ -98,6 +98,7 @@ def solve(
         record = Record(run)
         failure = _iterate(run, record, callback)
         subproblem.destroy()
+        run.warnings.extend(unread_options(settings, problem.U.comm))
     if record.best is None:
         raise SolveError(str(failure)) from failure
     result = make_result(

@@ -9,7 +9,19 @@ from petsc4py import PETSc
 
 from fracctl.runtime.arrays import Floats
 from fracctl.runtime.errors import FracctlError, InputError
+from fracctl.runtime.parallel import global_any
+from fracctl.runtime.text import suggestion
 from fracctl.solvers.settings import Settings
+
+_COMMON_OPTIONS = [
+    *(
+        f"{solver}_{name}"
+        for solver in ("snes", "ksp")
+        for name in ("type", "rtol", "atol", "max_it", "monitor")
+    ),
+    "pc_type",
+    "pc_factor_mat_solver_type",
+]
 
 
 class SubproblemError(FracctlError):
@@ -24,6 +36,7 @@ def users_options(settings: Settings) -> Iterator[None]:
     before = {name: database.getString(name, "") for name in options if database.hasName(name)}
     try:
         for name, value in options.items():
+            database.delValue(name)  # or PETSc would remember that `hasName` has read it
             database.setValue(name, value)
         yield
     finally:
@@ -31,6 +44,18 @@ def users_options(settings: Settings) -> Iterator[None]:
             database.delValue(name)
         for name, value in before.items():
             database.setValue(name, value or None)
+
+
+def unread_options(settings: Settings, comm: MPI.Comm) -> list[str]:
+    """A warning for each of `petsc_options` that PETSc has not read, within `users_options`. Collective."""
+    warnings = []
+    for name in (name.removeprefix("-") for name in settings.petsc_options):
+        if not global_any(comm, PETSc.Options().used(settings.options_prefix + name)):  # it adds no prefix
+            hint = "" if name in _COMMON_OPTIONS else suggestion(name, _COMMON_OPTIONS)
+            warnings.append(
+                f"petsc_options: {name} had no effect{hint}. It is misspelt, or its solver did not run."
+            )
+    return warnings
 
 
 @contextmanager
