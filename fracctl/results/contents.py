@@ -42,9 +42,10 @@ class MeshFields:
         rows = [order.gather(values[index]) for index in np.ndindex(leading)]
         return np.reshape(rows, (*leading, len(order.points)))
 
-    def datasets(self, group: str) -> Iterator[tuple[str, NDArray]]:
+    def datasets(self, group: str) -> Iterator[tuple[str, Any]]:
         """The paths and the data in solution.h5, gathered a time at a time."""
         yield from ((f"{group}mesh/{name}", data) for name, data in vars(self.mesh()).items())
+        yield f"{group}fields", None
         for name, values in self.fields.items():
             if values.ndim == 1:
                 yield f"{group}fields/{name}", self.gathered(values)
@@ -103,7 +104,7 @@ class Contents:
         control.fields.update(more, actuator=_numbers_at_owned_nodes(U, actuators))
         return cls(control, None if part is control else part, actuators, errors)
 
-    def datasets(self) -> Iterator[tuple[str, NDArray]]:
+    def datasets(self) -> Iterator[tuple[str, Any]]:
         """All of solution.h5. Only rank 0 gets the data, but every rank must go through them."""
         yield from {"times": self.control.space.times, "powers": self.actuators.powers}.items()
         yield from ((f"errors/{name}", values) for name, values in self.errors.items())

@@ -11,7 +11,7 @@ from fracctl.results.summary import summarise
 from fracctl.results.writing import prepare_folder, write_folder
 from fracctl.runtime.errors import InputError
 from fracctl.runtime.parallel import on_root, require_all_ranks
-from fracctl.solvers.power import delivery_weights
+from fracctl.solvers.performance import delivery_weights
 from fracctl.solvers.result import Result
 
 

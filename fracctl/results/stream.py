@@ -23,20 +23,24 @@ def write(path: Path, order: Numbering, whole: Mapping[str, Any], fields: Mappin
 
     A field is stored as fields/NAME, or if it has more axes as fields/NAME/0, fields/NAME/1 and so on.
     """
-    write_datasets(path, order.comm, chain(whole.items(), _gathered_rows(order, fields)))
+    write_datasets(path, order.comm, chain(whole.items(), [("fields", None)], _gathered_rows(order, fields)))
 
 
 def write_datasets(path: Path, comm: MPI.Intracomm, datasets: Iterator[tuple[str, Any]]) -> None:
-    """Write rank 0's data by path; PATH@NAME is an attribute. Taking the next of them may be collective."""
+    """Write rank 0's data by path: None makes a group that keeps its order, and PATH@NAME an attribute.
+
+    Taking the next of the `datasets` may be collective.
+    """
     with failing_together(comm):
         try:
             if comm.rank == 0:
                 with hdf5.create(path) as file:
-                    file.create_group("fields", track_order=True)
                     for name, data in datasets:
                         owner, _, attribute = name.partition("@")
                         if attribute:
                             file[owner].attrs[attribute] = data
+                        elif data is None:
+                            file.create_group(name, track_order=True)
                         else:
                             file[name] = data
         finally:

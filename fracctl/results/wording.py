@@ -42,7 +42,8 @@ def outcome(summary: dict[str, Any]) -> list[Statement]:
 
 
 def error_statement(name: str, error: dict[str, float], summary: dict[str, Any]) -> Statement:
-    rms, worst, spread = (Units(summary).amount(error[key], "error") for key in ("rms", "worst", "spread"))
+    amounts = {key: Units(summary).amount(value, "error") for key, value in error.items()}
+    end = "" if summary["steady"] or "final_rms" not in error else f"at the end {amounts['final_rms']} rms, "
     return Statement(
-        name, f"{rms} rms", f"{worst} at worst, spread {spread}{' at the end' * (not summary['steady'])}"
+        name, f"{amounts['rms']} rms", f"{amounts['worst']} at worst; {end}spread {amounts['spread']}"
     )

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from fracctl.objectives.tracking_error import error_terms
 from fracctl.problem.evaluations import CountedObjective
 from fracctl.problem.problem import Problem
 from fracctl.runtime.arrays import Floats
@@ -29,7 +30,7 @@ def idle_warning(
     """
     U, limits = problem.U, problem.limits
     # Without a target, 0 need not be the value to aim for, and only no control at all is known to be idle.
-    tracks = getattr(problem.f, "target", None) is not None
+    tracks = getattr(problem.f, "target", None) is not None or error_terms(problem.f) is not None
     if not 0 < at_zero < math.inf or (at_zero - value > _IDLE * at_zero if tracks else U.norm(u) > 0):
         return None
     done = "it is zero" if U.norm(u) == 0 else f"it lowers f by {100 * (1 - value / at_zero):.2g}%"

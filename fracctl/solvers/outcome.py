@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from fracctl.objectives.tracking_error import tracking_error
 from fracctl.problem.arguments import as_control
 from fracctl.problem.evaluations import NotFiniteError
 from fracctl.problem.problem import Problem
@@ -17,7 +18,7 @@ from fracctl.runtime.arrays import Floats
 from fracctl.runtime.errors import ConvergenceError
 from fracctl.runtime.parallel import failing_together, global_any, global_max
 from fracctl.solvers.idle import idle_warning
-from fracctl.solvers.power import total_power
+from fracctl.solvers.performance import error_figures, total_power
 from fracctl.solvers.progress import Run
 from fracctl.solvers.record import Best, Record
 from fracctl.solvers.resolution import resolution_warning
@@ -39,6 +40,8 @@ def make_result(run: Run, record: Record, best: Best, *, started: float, assembl
     check = check_stationarity(problem, best.u, best.w, problem.U.zeros() if gradient is None else gradient)
     residuals = dict.fromkeys(check.residuals, math.inf) if gradient is None else check.residuals
     state = _if_possible(lambda u: _state(problem, u), best.u)
+    on_part = state is not None and not global_any(problem.U.comm, state.shape != problem.U.state_space.shape)
+    error = tracking_error(problem.f, state if on_part else None)
     remarks = _if_possible(lambda u: _warnings_of_f(problem, u), best.u) or []
     if record.converged and gradient is not None:
         idle = partial(idle_warning, problem, run.f, value=best.value, at_zero=run.zero_objective)
@@ -50,6 +53,8 @@ def make_result(run: Run, record: Record, best: Best, *, started: float, assembl
         u=best.u,
         w=problem.U.function(best.w, name="w"),
         state=state,
+        error=None if error is None else error_figures(error),
+        errors={} if error is None else {"rms": error.rms_by_time, "worst": error.worst_by_time},
         power=total_power(problem.f, best.u),
         converged=record.converged,
         terms=problem.terms(best.u, best.w, best.value),

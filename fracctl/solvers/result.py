@@ -26,7 +26,7 @@ class Result(Plots):
         w: Its envelope, a DOLFINx Function.
         state: The state that belongs to u, if f has one.
         error: The "rms" and the "worst" of state − target where it is observed and weighted, and its "spread"
-            at the end; None unless f has a state and a target.
+            and "final_rms" at the end; None unless f has a state and a target.
         errors: The "rms" and the "worst" at each time, or nothing.
         power: The "peak" of ∫|u| and the "energy" ∬|u|; for a scalar control also the "net_energy" ∬u.
         converged: Whether the stopping rule was met. If not, this is the best point of the run.

@@ -111,7 +111,7 @@ class Perspective:
         """An image of the light on the surface."""
         triangles = (self._surface.points @ self.camera)[self._surface.cells]
         seen = self._window.nearest(triangles[..., :2], triangles[..., 2], np.ones(triangles.shape[:2]))
-        return _brightness(triangles, contrast=0.25)[seen]
+        return _brightness(triangles, contrast=0.16)[seen]
 
 
 def sides_facing(surface: WholeMesh, part: WholeMesh) -> list[str]:

@@ -60,8 +60,8 @@ def film(saved: SavedResult) -> str:
     while len(steps) > 2 and sum(len(source) for frame in frames for source in frame) > BUDGET:
         steps, frames = steps[:-1:2] + steps[-1:], frames[:-1:2] + frames[-1:]
 
-    # It opens where the most is going on.
-    first = len(steps) - 1 - int(np.abs(saved.powers[steps]).sum(axis=1)[::-1].argmax())
+    # It opens where the most is going on, but not at the start, where the state shows nothing of it yet.
+    first = len(steps) - 1 - int(np.abs(saved.powers[steps]).sum(axis=1)[:0:-1].argmax())
     sources = iter(frames[first])
     figures = "".join(
         _stage_html(figure, [(screen.axes, next(sources)) for screen in screens], field.label)
