@@ -142,16 +142,6 @@ class SpaceTime:
         """The gradient that belongs to the partial derivatives of a function: the inverse of `apply_mass`."""
         return self.space.solve_mass(self.time.solve_mass(derivative))
 
-    def apply_space_mass(self, values: Floats) -> Floats:
-        """The mass matrix in space, applied to one time or to each."""
-        return self.space.apply_mass(values)
-
-    def apply_time_mass(self, u: Floats) -> Floats:
-        return self.time.apply_mass(u)
-
-    def solve_time_mass(self, values: Floats) -> Floats:
-        return self.time.solve_mass(values)
-
     @property
     def space_mass(self) -> PETSc.Mat:
         """The mass matrix of `V`, lumped or consistent."""
