@@ -30,7 +30,17 @@ from fracctl.runtime.size_limits import MAX_MESH_BYTES
 _SCRIPTS = (".geo", ".geo_unrolled")
 # Text formats that neither count their cells nor mark their end.
 _OPEN_ENDED = (".inp", ".obj", ".post", ".dato", ".su2")
-_READERS = {".xdmf": "xdmf", ".xmf": "xdmf", ".inp": "abaqus"}
+_SUFFIXES = {
+    "xdmf": ".xdmf .xmf .xdmf2 .xdmf3 .xmf2 .xmf3",
+    "vtk": ".vtk .vtu .vtp .vts .vtr .vti .pvtu .pvtp .pvts .pvtr .pvti .pvd .vtm",
+    "abaqus": ".inp",
+    "med": ".med .rmed .mmed",
+    "exodus": ".e .exo .ex2 .exii .exoii .g .gen",
+    "nastran": ".bdf .nas .fem",
+    "su2": ".su2",
+    "netgen": ".vol .vol.gz",
+}
+_READERS = {suffix: reader for reader, suffixes in _SUFFIXES.items() for suffix in suffixes.split()}
 
 
 def read_mesh(
@@ -46,7 +56,7 @@ def read_mesh(
     """Read a mesh and its groups, for `SpaceTime`. Rank 0 reads; nothing in the file is ever run.
 
     Args:
-        path: A gmsh file (format 2.2 or 4.1), XDMF, an Abaqus input file, or a file that meshio reads;
+        path: A gmsh file (format 2.2 or 4.1), XDMF, VTK, Abaqus, MED, Exodus or another mesh file;
             or a STEP, IGES or BREP file, which gmsh meshes. STEP and IGES are read in millimetres.
         comm: The ranks that share the mesh.
         scale: Multiplies all coordinates: 0.001 turns millimetres into metres.
@@ -113,6 +123,10 @@ def _reader(path: Path, mesher: Callable[[Path], Elements]) -> Callable[[Path], 
     if is_cad(path):
         return mesher
     is_fluent = start.lstrip().startswith(b"(")
+    if suffix == ".gz":
+        suffix = "".join(path.suffixes[-2:]).lower()
+    if suffix == ".msh" and start.lstrip().startswith(b"*"):  # as CalculiX's cgx names its meshes
+        suffix = ".inp"
     if has_header(start) or (suffix == ".msh" and not is_fluent):
         return gmsh.read
     # Imported when needed: meshio and h5py take long to load.

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from fracctl.mesh.formats import msh2, msh4
 from fracctl.mesh.formats.msh_file import MshFile
-from fracctl.mesh.serial.elements import Elements, ElementSet
+from fracctl.mesh.serial.elements import LOST_PERIODICITY, Elements, ElementSet
 from fracctl.runtime.text import decode
 
 
@@ -21,6 +21,8 @@ def read(path: Path) -> Elements:
     names = {(int(dim), int(number)): name for dim, number, name in lines}
     sets = [ElementSet(names.get(key) or None, key[1], members) for key, members in groups.items()]
     elements = Elements(points, blocks, sets)
+    if file.sections.get("Periodic", b"").strip(b"0\0 \t\r\n"):  # more than a count of no links
+        elements.notices.append(LOST_PERIODICITY)
     if names and not groups:
         elements.notices.append(
             "The mesh's groups are empty. gmsh loses them in format 2.2 with Mesh.SaveAll; use format 4.1."

@@ -1,22 +1,29 @@
-"""Calling meshio's readers so that they neither print, nor end the process, nor hang."""
+"""Calling meshio's readers so that they neither print, nor end the process, nor hang, nor lose cells."""
 
 import io
 import re
 import warnings
 from contextlib import ExitStack, redirect_stderr, redirect_stdout
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import meshio
 
 import fracctl.runtime.h5  # noqa: F401  (meshio's own import of h5py would fail beside PETSc)
+from fracctl.mesh.formats.blind_spots import conversion, dolfin_functions
 from fracctl.runtime.errors import InputError
 
 # These wait for ever for the rest of a file that is cut off.
 _WAITING_FOR_BYTES = ("ansys", "mdpa", "ply")
-_WAITING_FOR_TEXT = ("nastran", "off", "tecplot")
+_WAITING_FOR_TEXT = ("off", "tecplot")
 # The first has no reader; that of the second takes exponential time on a damaged file.
 _LEFT_OUT = ("svg", "wkt")
+# The warnings that do not mean lost cells.
+_HARMLESS = re.compile(
+    r"Zone specification|Unknown (index|geomtype|entry)|The file contains tag data"
+    r"|Meshio doesn't know keyword|meshio doesn't know Gmf(?![A-Za-z]+[PQ]\d|Poly)"
+)
 
 
 class _EndingFile(io.FileIO):
@@ -30,28 +37,56 @@ class _EndingFile(io.FileIO):
         return count
 
 
-def open_with_meshio(path: Path) -> meshio.Mesh:
-    """Read a file in the format that its extension names."""
+def format_of(path: Path) -> str:
+    """meshio's name for the format that a file's extension stands for."""
     known = meshio.extension_to_filetypes
     name, *_ = known.get("".join(path.suffixes[-2:]).lower()) or known.get(path.suffix.lower()) or [None]
     if name is None or name in _LEFT_OUT:
         raise InputError(
-            f"its extension {path.suffix!r} is not one of .msh, .xdmf, .inp, .vtu, .med or the like"
+            f"its extension {path.suffix!r} is not one of .msh, .xdmf, .vtu, .inp, .med, .e or the like. "
+            f"{conversion('')}"
         )
+    return name
+
+
+def open_with_meshio(source: Path | io.StringIO, name: str) -> meshio.Mesh:
+    """Read a file in this format, unless meshio warns that it skipped what may be cells."""
+    said = io.StringIO()
     try:
         with ExitStack() as stack, warnings.catch_warnings(action="ignore"):
-            stack.enter_context(redirect_stdout(io.StringIO()))
-            stack.enter_context(redirect_stderr(io.StringIO()))
-            return getattr(meshio, name.removesuffix("-xml")).read(_source(path, name, stack))
+            stack.enter_context(redirect_stdout(said))
+            stack.enter_context(redirect_stderr(said))
+            opened = _opened(source, name, stack) if isinstance(source, Path) else source
+            mesh = getattr(meshio, name.removesuffix("-xml")).read(opened)
+    except (InputError, MemoryError):
+        raise
     except ImportError as error:
         raise InputError(
             f"its format needs the Python package {error.name}, which is not installed"
         ) from None
-    except meshio.ReadError as error:
-        raise InputError(f"it is cut off, damaged or not in the {name} format. {error}".strip()) from None
+    except Exception as error:  # meshio raises errors of any kind, for sound files too
+        raise InputError(
+            f"meshio cannot read it as {name} ({str(error)[:200] or type(error).__name__}). If the file is "
+            f"complete, it uses a part of the format that meshio does not know. {conversion(name)}"
+        ) from None
+    for warning in " ".join(re.sub(r"\x1b\[[\d;]*m", "", said.getvalue()).split()).split("Warning: ")[1:]:
+        if not _HARMLESS.match(warning):
+            raise InputError(f"meshio reads only a part of it ({warning.strip()[:200]}). {conversion(name)}")
+    return mesh
 
 
-def _source(path: Path, name: str, stack: ExitStack) -> Any:
+def _without_foreign_data(path: Path, stack: ExitStack) -> str:
+    """meshio takes every NAME_*.xml beside a DOLFIN mesh for cell data, so it sees only those that are."""
+    folder = Path(stack.enter_context(TemporaryDirectory()))
+    (folder / "mesh.xml").symlink_to(path.resolve())
+    for other in dolfin_functions(path)[0]:
+        (folder / f"mesh{other.name.removeprefix(path.stem)}").symlink_to(other.resolve())
+    return str(folder / "mesh.xml")
+
+
+def _opened(path: Path, name: str, stack: ExitStack) -> Any:
+    if name == "dolfin-xml":
+        return _without_foreign_data(path, stack)
     if name == "tetgen":
         for part in (path.with_suffix(".node"), path.with_suffix(".ele")):
             if not part.is_file() or not re.search(rb"^[ \t]*\d", part.read_bytes(), re.MULTILINE):

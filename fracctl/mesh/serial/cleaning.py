@@ -5,7 +5,7 @@ from itertools import count
 
 import numpy as np
 
-from fracctl.mesh.serial.elements import SHAPES, Block, Elements, ElementSet
+from fracctl.mesh.serial.elements import HIGHER_ORDER, SHAPES, Block, Elements, ElementSet
 from fracctl.mesh.serial.simplices import (
     Members,
     Simplices,
@@ -33,7 +33,8 @@ def simplices_of(elements: Elements) -> Simplices:
     notices = [*elements.notices, *_changes(blocks)]
 
     regions = _regions(elements.sets, points, cells)
-    boundaries = _boundaries([*elements.sets, *_covered(elements, cells)], points, cells, notices)
+    sets = _on_boundary([*elements.sets, *_covered(elements, blocks)], points, cells, notices)
+    boundaries = _boundaries(sets, points, cells, notices)
     used = np.unique(cells)
     return Simplices(
         _without_idle_axes(points[used], dim, notices),
@@ -62,7 +63,7 @@ def _simplices(blocks: list[Block], points: Floats, mesh_dim: int) -> Indices:
 def _changes(blocks: list[Block]) -> list[str]:
     notices = []
     if any(block.nodes.shape[1] > SHAPES[block.shape][1] for block in blocks):
-        notices.append("The mesh has cells of second or higher order: only their corners are used.")
+        notices.append(HIGHER_ORDER)
     for shape, plural in _PLURALS.items():
         if corners := [block.corners for block in blocks if block.shape == shape]:
             pieces = "triangles" if shape == "quad" else "tetrahedra"
@@ -114,18 +115,39 @@ def _boundaries(sets: list[ElementSet], points: Floats, cells: Indices, notices:
     return kept
 
 
-def _covered(elements: Elements, cells: Indices) -> list[ElementSet]:
-    """For each node set, the part of the boundary whose nodes all belong to it."""
-    if not elements.node_sets:
-        return []
-    outer, shape = outer_facets(cells), ("vertex", "line", "triangle")[cells.shape[1] - 2]
-    dim = SHAPES[shape][0]
-    listed = {one.name for one in elements.sets if any(block.dim == dim for block in one.blocks)}
-    return [
-        ElementSet(name, None, [Block(shape, outer[np.isin(outer, nodes).all(axis=1)])])
-        for name, nodes in elements.node_sets.items()
-        if name not in listed
+def _covered(elements: Elements, cells: list[Block]) -> list[ElementSet]:
+    """For each node set, the sides whose corners all belong to it, judged before any cell is split."""
+    listed = {one.name for one in elements.sets if any(len(block.nodes) for block in one.blocks)}
+    of_sides = {one.name for one in elements.sets if any(b.dim == cells[0].dim - 1 for b in one.blocks)}
+    sets = []
+    for name, nodes in elements.node_sets.items():
+        if name not in of_sides:
+            inside = np.isin(np.arange(len(elements.points)), nodes)
+            near = [block.subset(inside[block.corners].any(axis=1)) for block in cells]
+            sides = [side.subset(inside[side.nodes].all(axis=1)) for block in near for side in block.sides()]
+            if name not in listed or any(len(side.nodes) for side in sides):
+                sets.append(ElementSet(name, elements.node_set_numbers.get(name), sides, only_outer=True))
+    return sets
+
+
+def _on_boundary(
+    sets: list[ElementSet], points: Floats, cells: Indices, notices: list[str]
+) -> list[ElementSet]:
+    """Cut the sets that ask for it down to the boundary of the mesh."""
+    asking, dim = [one for one in sets if one.only_outer], cells.shape[1] - 1
+    if not asking:
+        return sets
+    shape = ("vertex", "line", "triangle")[dim - 1]
+    nothing = Block(shape, np.zeros((0, dim), dtype=np.int64))
+    facets = [_simplices([nothing, *one.blocks], points, dim) for one in asking]
+    outer = [
+        ElementSet(one.name, one.number, [Block(shape, rows[found >= 0])])
+        for one, rows, found in zip(asking, facets, find_rows(outer_facets(cells), facets), strict=True)
     ]
+    if empty := [repr(one.name) for one in outer if not len(one.blocks[0].nodes)]:
+        listed = ", ".join(empty[:10]) + ", ..." * (len(empty) > 10)
+        notices.append(f"These sets cover no whole side of the boundary, and give no group: {listed}.")
+    return [*(one for one in sets if not one.only_outer), *outer]
 
 
 def _without_idle_axes(points: Floats, dim: int, notices: list[str]) -> Floats:

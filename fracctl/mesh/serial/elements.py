@@ -18,6 +18,18 @@ SHAPES = {
     "wedge": (3, 6),
     "hexahedron": (3, 8),
 }
+# The corners of each side, in the order in which Abaqus numbers the sides.
+SIDES = {
+    "line": ["0", "1"],
+    "triangle": ["01", "12", "20"],
+    "quad": ["01", "12", "23", "30"],
+    "tetra": ["012", "031", "132", "230"],
+    "pyramid": ["0123", "041", "142", "243", "340"],
+    "wedge": ["012", "354", "0341", "1452", "2530"],
+    "hexahedron": ["0123", "4765", "0451", "1562", "2673", "3740"],
+}
+HIGHER_ORDER = "The mesh has cells of second or higher order: only their corners are used."
+LOST_PERIODICITY = "The mesh is periodic, but fracctl does not join its periodic sides: they are boundary."
 
 
 @dataclass(frozen=True)
@@ -38,14 +50,26 @@ class Block:
     def subset(self, rows: Indices | np.ndarray) -> "Block":
         return Block(self.shape, self.nodes[rows])
 
+    def side(self, corners: str) -> "Block":
+        """The side of each element that has these corners, given as digits."""
+        shape = ("vertex", "line", "triangle", "quad")[len(corners) - 1]
+        return Block(shape, self.nodes[:, [int(corner) for corner in corners]])
+
+    def sides(self) -> list["Block"]:
+        return [self.side(corners) for corners in SIDES[self.shape]]
+
 
 @dataclass(frozen=True)
 class ElementSet:
-    """A group as a file gives it. It has a name, a number or both."""
+    """A group as a file gives it. It has a name, a number or both.
+
+    With `only_outer`, its elements count only where they lie on the boundary of the mesh.
+    """
 
     name: str | None
     number: int | None
     blocks: list[Block]
+    only_outer: bool = False
 
 
 @dataclass
@@ -57,6 +81,7 @@ class Elements:
     sets: list[ElementSet] = field(default_factory=list)
     node_sets: dict[str, Indices] = field(default_factory=dict)
     notices: list[str] = field(default_factory=list)
+    node_set_numbers: dict[str, int] = field(default_factory=dict)
 
 
 class Labels:
@@ -68,13 +93,25 @@ class Labels:
         if (counts > 1).any():
             raise InputError(f"it defines {what} {self._labels[counts.argmax()]:.0f} more than once")
 
+    def defines(self, labels: np.ndarray) -> np.ndarray:
+        return np.searchsorted(self._labels, labels) < np.searchsorted(self._labels, labels, side="right")
+
     def positions(self, labels: np.ndarray) -> Indices:
         """Where in the file's list each of these labels stands."""
-        ranks = np.searchsorted(self._labels, labels)
-        unknown = ranks == np.searchsorted(self._labels, labels, side="right")
+        unknown = ~self.defines(labels)
         if unknown.any():
             raise InputError(f"it refers to {self._what} {labels[unknown][0]:.0f}, which it does not define")
-        return self._positions[ranks]
+        return self._positions[np.searchsorted(self._labels, labels)]
+
+
+def blocks_at(blocks: list[Block], positions: Indices) -> list[Block]:
+    """The elements at these positions, counted from 0 through all blocks. Each block gives one."""
+    starts = np.cumsum([0, *(len(block.nodes) for block in blocks)])
+    wanted = np.unique(positions).astype(np.int64)
+    if len(wanted) and (wanted[0] < 0 or wanted[-1] >= starts[-1]):
+        raise InputError("a group lists elements that the file does not define")
+    parts = np.split(wanted, np.searchsorted(wanted, starts[1:]))
+    return [block.subset(rows - start) for block, rows, start in zip(blocks, parts, starts, strict=False)]
 
 
 def blocks_by_value(blocks: list[Block], values: list[np.ndarray]) -> dict[int, list[Block]]:
