@@ -10,6 +10,7 @@ import numpy as np
 import fracctl as fc
 from fracctl.mesh.groups import Domain, Group
 from fracctl.mesh.shapes import built_in
+from fracctl.solvers.performance import total_power
 
 
 def space(comm, cells, steps=4):
@@ -36,9 +37,10 @@ def result_with(U, control):
     """A result whose control is this function of (t, x), whatever the optimum is."""
     result = fc.solve(tracking(U, control), method="mm", max_iterations=2)
     u = np.array([control(t, U.points.T) for t in U.times])
-    w = U.function(np.abs(u).max(axis=0))
+    w = U.function(result.problem.limits.envelope(u))
+    power = total_power(result.problem.f, u)
     covered = U.comm.allreduce(U.cell_measures[w.x.array[U.cells].any(axis=1)].sum())
-    return dataclasses.replace(result, u=u, w=w, zero_fraction=1 - covered / U.measure)
+    return dataclasses.replace(result, u=u, w=w, power=power, zero_fraction=1 - covered / U.measure)
 
 
 def halves(comm, left, right):

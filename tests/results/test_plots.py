@@ -18,6 +18,7 @@ from fracctl.results.plots.line import Line
 from fracctl.results.plots.raster import Window
 from fracctl.results.plots.views import cut_views
 from tests.results.examples import bumps, result_with, rod, space
+from tests.support import run_python
 
 
 def saved_with(cells, control, folder):
@@ -117,3 +118,42 @@ def test_wrong_arguments_of_a_plot_are_named(tmp_path):
         saved.plot_field("u", time=2)
     with pytest.raises(fc.InputError, match="through must be a point"):
         saved.plot_field("u", through=(2, 0, 0))
+
+
+@pytest.mark.collective
+def test_a_result_draws_what_its_folder_would(comm, common_path):
+    result = fc.solve(rod(comm), method="mm", max_iterations=3)
+    fc.save(result, common_path, report=False)
+    for draw in (
+        lambda r: r.plot_layout(),
+        lambda r: r.plot_field("state", time=1),
+        lambda r: r.plot_error(),
+    ):
+        unsaved, saved = (draw(r).axes[0].lines[0].get_xydata() for r in (result, fc.load(common_path)))
+        assert np.array_equal(unsaved, saved)
+
+
+def test_one_rank_that_plots_alone_ends_the_job_with_the_reason():
+    program = (
+        "from tests.results.examples import *; from fracctl.runtime import parallel; from mpi4py import MPI; "
+        "parallel._PATIENCE = 0.2; comm = MPI.COMM_WORLD; result = result_with(space(comm, [4]), bumps); "
+        "comm.rank or result.plot_layout(); comm.Barrier()"
+    )
+    run = run_python("-c", program, ranks=2, timeout=60)
+    assert run.returncode != 0
+    assert run.stderr.count("all of them must call") == 1
+
+
+def test_pictures_go_into_given_axes(tmp_path):
+    saved = saved_with([2, 2, 2], bumps, tmp_path)
+    figure = Figure()
+    figure.suptitle("mine")
+    grid = figure.subplots(2, 4)
+    assert saved.plot_layout(ax=grid[0, 0]) is saved.plot_field("u", ax=grid[1, :3]) is figure
+    assert saved.plot_powers(ax=grid[0, 1]) is saved.plot_convergence(ax=grid[0, 2:]) is figure
+    assert [axes.has_data() for axes in grid.flat] == [True] * 7 + [False]
+    assert (figure.get_suptitle(), figure.legends) == ("mine", [])
+    assert grid[0, 0].get_title(loc="left").startswith("1 actuator covers")
+    for wrong, words in ((grid[0], "ax has 4 Axes, and this picture only 1"), (figure, "ax must be")):
+        with pytest.raises(fc.InputError, match=words):
+            saved.plot_powers(ax=wrong)

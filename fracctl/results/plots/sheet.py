@@ -1,5 +1,6 @@
 """Where a picture is drawn: on a figure of its own, or in axes that the user gives."""
 
+import textwrap
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -42,7 +43,7 @@ class Sheet:
             return
         first = self.axes[0]
         own = first.get_title(loc="left")
-        first.set_title(f"{text}\n{own}".strip(), color=INK, fontsize=10, loc="left")
+        first.set_title(f"{textwrap.fill(text, 40)}\n{own}".strip(), color=INK, fontsize=10, loc="left")
 
     def legend(self, place: str, **options: Any) -> None:
         """At this place outside the panels, or inside the first of borrowed ones."""
