@@ -8,6 +8,7 @@ import dolfinx
 import numpy as np
 import pytest
 
+import fracctl as fc
 from fracctl.mesh.geometry import simplex_measures
 from fracctl.runtime.parallel import lasting
 
@@ -69,6 +70,11 @@ def write_bar(path, *, dim=2, z=0.0, groups="named", joined=True, change=None, *
 def written(comm, write, *arguments, **options):
     """Write a file on rank 0, and return its path on all ranks."""
     return comm.bcast(write(*arguments, **options) if comm.rank == 0 else None)
+
+
+def read_text(path, text):
+    path.write_text(text)
+    return fc.read_mesh(path)
 
 
 def corners(domain, dim, entities):

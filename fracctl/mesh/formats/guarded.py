@@ -5,6 +5,7 @@ import re
 import warnings
 from contextlib import ExitStack, redirect_stderr, redirect_stdout
 from pathlib import Path
+from shutil import copyfile
 from tempfile import TemporaryDirectory
 from typing import Any
 
@@ -39,7 +40,7 @@ class _EndingFile(io.FileIO):
 
 def format_of(path: Path) -> str:
     """meshio's name for the format that a file's extension stands for."""
-    known = meshio.extension_to_filetypes
+    known = meshio.extension_to_filetypes | {".cas": ["ansys"]}
     name, *_ = known.get("".join(path.suffixes[-2:]).lower()) or known.get(path.suffix.lower()) or [None]
     if name is None or name in _LEFT_OUT:
         raise InputError(
@@ -78,9 +79,9 @@ def open_with_meshio(source: Path | io.StringIO, name: str) -> meshio.Mesh:
 def _without_foreign_data(path: Path, stack: ExitStack) -> str:
     """meshio takes every NAME_*.xml beside a DOLFIN mesh for cell data, so it sees only those that are."""
     folder = Path(stack.enter_context(TemporaryDirectory()))
-    (folder / "mesh.xml").symlink_to(path.resolve())
+    copyfile(path, folder / "mesh.xml")  # it would follow a link back
     for other in dolfin_functions(path)[0]:
-        (folder / f"mesh{other.name.removeprefix(path.stem)}").symlink_to(other.resolve())
+        copyfile(other, folder / f"mesh{other.name.removeprefix(path.stem)}")
     return str(folder / "mesh.xml")
 
 

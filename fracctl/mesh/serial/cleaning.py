@@ -6,13 +6,13 @@ from itertools import count
 import numpy as np
 
 from fracctl.mesh.serial.elements import HIGHER_ORDER, SHAPES, Block, Elements, ElementSet
+from fracctl.mesh.serial.outer_sides import sets_with_outer_sides
 from fracctl.mesh.serial.simplices import (
     Members,
     Simplices,
     distinct,
     facets_among,
     find_rows,
-    outer_facets,
 )
 from fracctl.mesh.serial.splitting import split
 from fracctl.runtime.arrays import Floats, Indices
@@ -30,10 +30,12 @@ def simplices_of(elements: Elements) -> Simplices:
     blocks = [block for block in blocks if block.dim == dim]
     points = _in_space(elements.points, blocks)
     cells = distinct(_simplices(blocks, points, dim))
+    if not len(cells):
+        raise InputError("its cells are degenerate (they are flat, with no measure)")
     notices = [*elements.notices, *_changes(blocks)]
 
     regions = _regions(elements.sets, points, cells)
-    sets = _on_boundary([*elements.sets, *_covered(elements, blocks)], points, cells, notices)
+    sets = sets_with_outer_sides(elements, blocks, points, cells, notices)
     boundaries = _boundaries(sets, points, cells, notices)
     used = np.unique(cells)
     return Simplices(
@@ -113,41 +115,6 @@ def _boundaries(sets: list[ElementSet], points: Floats, cells: Indices, notices:
         if strays < len(found):
             kept.append(group._replace(items=distinct(group.items[found >= 0])))
     return kept
-
-
-def _covered(elements: Elements, cells: list[Block]) -> list[ElementSet]:
-    """For each node set, the sides whose corners all belong to it, judged before any cell is split."""
-    listed = {one.name for one in elements.sets if any(len(block.nodes) for block in one.blocks)}
-    of_sides = {one.name for one in elements.sets if any(b.dim == cells[0].dim - 1 for b in one.blocks)}
-    sets = []
-    for name, nodes in elements.node_sets.items():
-        if name not in of_sides:
-            inside = np.isin(np.arange(len(elements.points)), nodes)
-            near = [block.subset(inside[block.corners].any(axis=1)) for block in cells]
-            sides = [side.subset(inside[side.nodes].all(axis=1)) for block in near for side in block.sides()]
-            if name not in listed or any(len(side.nodes) for side in sides):
-                sets.append(ElementSet(name, elements.node_set_numbers.get(name), sides, only_outer=True))
-    return sets
-
-
-def _on_boundary(
-    sets: list[ElementSet], points: Floats, cells: Indices, notices: list[str]
-) -> list[ElementSet]:
-    """Cut the sets that ask for it down to the boundary of the mesh."""
-    asking, dim = [one for one in sets if one.only_outer], cells.shape[1] - 1
-    if not asking:
-        return sets
-    shape = ("vertex", "line", "triangle")[dim - 1]
-    nothing = Block(shape, np.zeros((0, dim), dtype=np.int64))
-    facets = [_simplices([nothing, *one.blocks], points, dim) for one in asking]
-    outer = [
-        ElementSet(one.name, one.number, [Block(shape, rows[found >= 0])])
-        for one, rows, found in zip(asking, facets, find_rows(outer_facets(cells), facets), strict=True)
-    ]
-    if empty := [repr(one.name) for one in outer if not len(one.blocks[0].nodes)]:
-        listed = ", ".join(empty[:10]) + ", ..." * (len(empty) > 10)
-        notices.append(f"These sets cover no whole side of the boundary, and give no group: {listed}.")
-    return [*(one for one in sets if not one.only_outer), *outer]
 
 
 def _without_idle_axes(points: Floats, dim: int, notices: list[str]) -> Floats:

@@ -46,25 +46,27 @@ class Model:
         if discrete := sorted({k for k, b in zip(self._kinds, self._blocks, strict=True) if not b.dim}):
             elements.notices.append(f"The mesh's elements of the type {', '.join(discrete)} were left out.")
         element_sets, node_sets = self._elements.visible(), self._nodes.visible()
-        for one in element_sets:
+        for name, one in zip(self._names(element_sets), element_sets, strict=True):
             members = [block for block in self._members(one.positions()) if block.dim]
-            elements.sets.append(ElementSet(self._name(one, element_sets), None, members))
+            elements.sets.append(ElementSet(name, None, members))
 
         cards = [card for card in self._cards if card.keyword == "surface"]
         surfaces = [NamedSet(card.options.get("name", ""), card.in_part) for card in cards]
-        names = [self._name(one, surfaces + node_sets) for one in surfaces + node_sets]
+        names = self._names(surfaces + node_sets)
         for name, one in zip(names[len(cards) :], node_sets, strict=True):
             elements.node_sets[name] = one.positions()
         for name, card in zip(names, cards, strict=False):
             self._add_surface(elements, name, card)
         return elements
 
-    def _name(self, one: NamedSet, rivals: list[NamedSet]) -> str:
+    def _names(self, sets: list[NamedSet]) -> list[str]:
         """A part's set goes by the name of its instance too, if the assembly has a set of that name."""
-        if not one.in_part or not any(not r.in_part and r.name.lower() == one.name.lower() for r in rivals):
-            return one.name
-        owner = [card for card in self._cards if card.keyword in ("part", "instance")][-1]
-        return f"{owner.options.get('name', '')}.{one.name}"
+        taken = {one.name.lower() for one in sets if not one.in_part}
+        owners = [card.options.get("name") for card in self._cards if card.keyword in ("part", "instance")]
+        return [
+            f"{owners[-1]}.{one.name}" if one.in_part and one.name.lower() in taken else one.name
+            for one in sets
+        ]
 
     def _members(self, positions: Indices) -> list[Block]:
         return [block for block in blocks_at(self._blocks, positions) if len(block.nodes)]

@@ -66,15 +66,26 @@ def element_table(card: Card) -> tuple[str | None, Floats]:
     if re.match(_DISCRETE, kind):
         return None, np.array([float(line.partition(",")[0]) for line in card.lines]).reshape(-1, 1)
     shape, size = _shape(kind)
-    numbers = np.fromstring(" ".join(card.lines).replace(",", " "), sep=" ")
-    if kind[0] in "BP" and card.lines and len(card.lines[0].rstrip(", ").split(",")) == size + 2:
-        numbers = numbers.reshape(-1, size + 2)[:, :-1].ravel()  # one more node orients a beam's section
-    if len(numbers) % (size + 1):
-        raise InputError(
-            f"it is cut off or damaged: an element of the type {kind} does not have {size} nodes"
-        )
-    rows = numbers.reshape(-1, size + 1)
+    rows = _records(card.lines, size + 1, kind)
     return shape, rows[:, [0, 1, 3, 2]] if shape == "line" and size == 3 else rows
+
+
+def _records(lines: list[str], width: int, kind: str) -> Floats:
+    """An element begins a line and may go on in the next. CalculiX ignores more nodes on a single line."""
+    lines = [line.replace(",", " ") for line in lines]
+    starts, position, missing = [], 0, 0
+    for count in (len(line.split()) for line in lines):
+        if missing == 0 and count:
+            starts.append(position)
+            missing = max(width - count, 0)
+        elif (missing := missing - count) < 0:
+            break
+        position += count
+    if missing:
+        raise InputError(
+            f"it is cut off or damaged: an element of the type {kind} does not have {width - 1} nodes"
+        )
+    return np.fromstring(" ".join(lines), sep=" ")[np.array(starts, dtype=int)[:, None] + np.arange(width)]
 
 
 def _shape(kind: str) -> tuple[str, int]:

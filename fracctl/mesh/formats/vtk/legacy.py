@@ -91,7 +91,7 @@ def read(data: bytes) -> tuple[list[Piece], dict[str, np.ndarray]]:
             grid[keyword] = stream.array(3 * int(words[1]), words[2]).reshape(-1, 3)
         elif keyword == "CELLS" or keyword in _LISTS:
             lists[keyword] = _cells(stream, int(words[1]), int(words[2]), _LISTS.get(keyword, 0))
-        elif keyword == "CELL_TYPES" or keyword.endswith("_COORDINATES"):
+        elif keyword in ("CELL_TYPES", "X_COORDINATES", "Y_COORDINATES", "Z_COORDINATES"):
             grid[keyword] = stream.array(int(words[1]), [*words, "int"][2])
         elif keyword in ("DIMENSIONS", "ORIGIN", "SPACING", "ASPECT_RATIO"):
             grid[keyword.replace("ASPECT_RATIO", "SPACING")] = np.array(words[1:4], dtype=float)
@@ -156,7 +156,7 @@ def _piece(grid: dict[str, np.ndarray], lists: dict[str, CellList]) -> Piece:
         steps = lattice([np.arange(float(count)) for count in counts])
         return structured(grid.get("ORIGIN", 0) + grid.get("SPACING", 1) * steps, counts)
     if "POINTS" not in grid or ("CELLS" in lists and "CELL_TYPES" not in grid):
-        raise InputError("it is cut off: it has no POINTS or no CELL_TYPES")
+        raise InputError("it has no POINTS or no CELL_TYPES: it is cut off, or holds no grid")
     if "CELLS" in lists:
         return unstructured(grid["POINTS"], [(grid["CELL_TYPES"], *lists["CELLS"][1:])])
     return unstructured(grid["POINTS"], [lists[name] for name in _LISTS if name in lists])
