@@ -1,8 +1,8 @@
 """A parallel Cholesky solver for very many solves with one matrix.
 
-PETSc's own triangular solves are several times as fast as those of MUMPS and SuperLU_DIST, but serial. Here
-each rank factors its own part with them, the nodes that separate it from the others last. The ranks meet in
-the dense Schur complement on those separators, with one reduction in each solve.
+The triangular solves of MUMPS and SuperLU_DIST are several times as slow as serial ones. Here each rank
+eliminates all its nodes but those that separate it from the others. The ranks meet in the dense Schur
+complement on those separators, with one reduction in each solve.
 """
 
 from mpi4py import MPI
@@ -12,14 +12,14 @@ import scipy.linalg
 import scipy.sparse
 from petsc4py import PETSc
 
-from fracctl.runtime.arrays import Floats, Indices
-from fracctl.runtime.parallel import failing_together, lasting
+from fracctl.runtime.arrays import Indices
+from fracctl.runtime.parallel import global_any, lasting
 
 
-def use_serial_cholesky(pc: PETSc.PC, ordering: str | None = None) -> None:
-    """Make `pc` PETSc's own factorisation, by default in nested-dissection order."""
+def use_serial_cholesky(pc: PETSc.PC) -> None:
+    """Make `pc` PETSc's own factorisation, in nested-dissection order."""
     pc.setType("cholesky")
-    pc.setFactorOrdering(ordering or nested_dissection())
+    pc.setFactorOrdering(nested_dissection())
     pc.setFactorPivot(zeropivot=0.0)  # the default is an absolute size, which small units fall below
 
 
@@ -40,6 +40,8 @@ class SplitCholesky:
     """The context of a PETSc preconditioner of type "python" that inverts a positive definite matrix."""
 
     def setUp(self, pc: PETSc.PC) -> None:
+        from fracctl.linear.panel_factor import PanelFactor  # loads Numba, which small problems do without
+
         matrix = pc.getOperators()[1]
         self._comm = lasting(matrix.comm.tompi4py())
         start, end = matrix.getOwnershipRange()
@@ -54,54 +56,39 @@ class SplitCholesky:
 
         last = np.flatnonzero(np.isin(rows, everyones))
         order = np.concatenate([_dissected(block, np.setdiff1d(np.arange(len(rows)), last)), last])
-        self._places = np.argsort(order)[len(foreign) :]
-        self._tail = slice(len(rows) - len(last), None)
         self._mine = np.searchsorted(everyones, rows[last])
-        with failing_together(self._comm):
-            corner = self._factorise(block[order][:, order]) if len(rows) else np.zeros((0, 0))
+        self._factor = PanelFactor(block[order][:, order], kept=len(last))
+        self._places = self._factor.places[np.argsort(order)[len(foreign) :]]
 
-        share = corner @ corner.T
+        share = self._factor.schur
         share[: len(foreign), : len(foreign)] -= block[: len(foreign), : len(foreign)].toarray()
         schur = np.zeros((len(everyones), len(everyones)))
         schur[np.ix_(self._mine, self._mine)] = share
         self._comm.Allreduce(MPI.IN_PLACE, schur)
-        spread = np.zeros((len(everyones), len(last)))
-        spread[self._mine] = corner
-        self._to_separators = scipy.linalg.cho_solve(scipy.linalg.cho_factor(schur, overwrite_a=True), spread)
-        self._from_separators = np.ascontiguousarray(corner.T)
-
-    def _factorise(self, block: scipy.sparse.csr_array) -> Floats:
-        """Factor the block as L Lᵀ, and return the corner of L that belongs to the separators."""
-        self._pc = PETSc.PC().create(PETSc.COMM_SELF)
-        self._pc.setOperators(_to_petsc(block))
-        use_serial_cholesky(self._pc, "natural")
-        self._pc.setUp()
-        self._factor = self._pc.getFactorMatrix()
-        self._work = np.zeros((3, block.shape[0]))
-        self._vectors = [PETSc.Vec().createWithArray(row, comm=PETSc.COMM_SELF) for row in self._work]
-        unit, image = self._work[0, self._tail], self._work[1, self._tail]
-        identity = np.eye(len(unit))
-        inverse = np.empty_like(identity)
-        for column in range(len(unit)):
-            unit[:] = identity[column]
-            self._factor.solveForward(*self._vectors[:2])
-            inverse[:, column] = image
-        unit[:] = 0
-        return scipy.linalg.solve_triangular(inverse, identity, lower=True)
+        self._on_separators = np.zeros(len(everyones))
+        self._inverse = np.zeros((len(last), len(everyones)))
+        self._inverse[np.arange(len(last)), self._mine] = 1.0
+        failed = not self._factor.is_definite
+        try:
+            self._inverse = scipy.linalg.cho_solve(
+                scipy.linalg.cho_factor(schur, overwrite_a=True), self._inverse.T
+            ).T
+        except ValueError:  # it is not positive definite, or not finite
+            failed = True
+        reasons = PETSc.PC.FailedReason
+        pc.setFailedReason(
+            reasons.FACTOR_NUMERIC_ZEROPIVOT if global_any(self._comm, failed) else reasons.NOERROR
+        )
 
     def apply(self, pc: PETSc.PC, b: PETSc.Vec, x: PETSc.Vec) -> None:
-        if len(self._places) == 0:
-            x.stateIncrease()  # or this rank alone would trust the norm that PETSc has cached
-            self._comm.Allreduce(MPI.IN_PLACE, np.zeros(len(self._to_separators)))
-            return
-        given, half, solution = self._work
-        given[self._places] = b.array_r
-        self._factor.solveForward(*self._vectors[:2])
-        on_separators = self._to_separators @ half[self._tail]
-        self._comm.Allreduce(MPI.IN_PLACE, on_separators)
-        half[self._tail] = self._from_separators @ on_separators[self._mine]
-        self._factor.solveBackward(*self._vectors[1:])
-        x.array_w[:] = solution[self._places]
+        kept = self._factor.forward(self._places, b.array_r)
+        if len(self._on_separators):
+            self._on_separators[:] = 0.0
+            self._on_separators[self._mine] = kept
+            self._comm.Allreduce(MPI.IN_PLACE, self._on_separators)
+            np.dot(self._inverse, self._on_separators, out=kept)
+        self._factor.backward(self._places, x.array_w)
+        x.stateIncrease()  # or a rank without rows alone would trust the norm that PETSc has cached
 
     applyTranspose = apply
 

@@ -9,6 +9,8 @@ from fracctl.runtime.errors import ConvergenceError
 _MOST_NODES_3D = 100_000
 _MOST_NODES_A_RANK = 1_000_000
 _MOST_SEPARATORS = 4_000
+# On fewer nodes, or in 1D, PETSc's own solve ends before a call of Python has paid for itself.
+_FEWEST_NODES_FOR_PANELS = 1000
 
 
 def positive_definite_solver(
@@ -25,7 +27,7 @@ def positive_definite_solver(
     pc = solver.getPC()
     if not direct:
         pc.setType("gamg")
-    elif matrix.comm.size == 1:
+    elif matrix.comm.size == 1 and (dim == 1 or matrix.getSize()[0] < _FEWEST_NODES_FOR_PANELS):
         use_serial_cholesky(pc)
     else:
         pc.setType("python")
