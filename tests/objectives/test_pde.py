@@ -2,32 +2,18 @@ import basix.ufl
 import numpy as np
 import pytest
 import ufl
-from dolfinx import fem, mesh
+from dolfinx import fem
 from ufl import div, dot, ds, dx, grad, inner
 
 import fracctl as fc
 from fracctl.runtime.parallel import global_max, global_sum
 from tests.objectives.bodies import unit_box, wave
+from tests.objectives.pde_checks import assert_exact_gradient, left_dofs
 
 pytestmark = pytest.mark.collective
 
 
-def left_dofs(W):
-    dim = W.mesh.topology.dim - 1
-    return fem.locate_dofs_topological(
-        W, dim, mesh.locate_entities_boundary(W.mesh, dim, lambda x: x[0] < 1e-9)
-    )
-
-
-def assert_exact_gradient(f):
-    U = f.U
-    u, v, h = wave(U), wave(U) ** 2, 1e-4
-    assert fc.taylor_test(f, u) == pytest.approx(2, abs=0.05)
-    difference = (f.value(u + h * v) - f.value(u - h * v)) / (2 * h)
-    assert U.inner(f.gradient(u), v) == pytest.approx(difference, rel=1e-7)
-
-
-@pytest.mark.parametrize(("mass", "theta"), [("lumped", 0.7), ("consistent", 0.5)])
+@pytest.mark.parametrize(("mass", "theta"), [("lumped", 0.7), ("consistent", 0.5), ("lumped", None)])
 def test_heat_in_ufl_is_the_built_in_heat(comm, mass, theta):
     U = fc.SpaceTime(unit_box(comm, 2, 5), T=0.7, steps=4, mass=mass)
     rule = {"quadrature_rule": "vertex"} if mass == "lumped" else {}
@@ -68,7 +54,8 @@ def test_heat_in_ufl_is_the_built_in_heat(comm, mass, theta):
     np.testing.assert_array_equal(general.target, heat.target)
 
 
-def test_nonlinear_in_everything_on_p2(comm):
+@pytest.mark.parametrize("theta", [None, 0.5])
+def test_nonlinear_in_everything_on_p2(comm, theta):
     U = fc.SpaceTime(unit_box(comm, 1, 3), T=1, steps=3)
     W = fem.functionspace(U.mesh, ("Lagrange", 2))
 
@@ -84,11 +71,13 @@ def test_nonlinear_in_everything_on_p2(comm):
         final_cost=lambda y: y**4 * ds,
         initial=0.5,
         bcs=[fem.dirichletbc(0.5, left_dofs(W), W)],
+        theta=theta,
     )
     assert_exact_gradient(f)
 
 
-def test_a_flow_with_zeros_on_the_diagonal(comm):
+@pytest.mark.parametrize("theta", [None, 1])
+def test_a_flow_with_zeros_on_the_diagonal(comm, theta):
     U = fc.SpaceTime(unit_box(comm, 2, 3), T=1, steps=3)
     parts = [basix.ufl.element("P", "triangle", 2, shape=(2,)), basix.ufl.element("P", "triangle", 1)]
     W = fem.functionspace(U.mesh, basix.ufl.mixed_element(parts))
@@ -106,7 +95,7 @@ def test_a_flow_with_zeros_on_the_diagonal(comm):
         initial=(lambda x: np.stack([0 * x[0], x[0]]), 2),
         bcs=[fem.dirichletbc(0.0, left_dofs(W.sub(0).sub(i)), W.sub(0).sub(i)) for i in range(2)],
         output=lambda y: y[1] + y[2],
-        theta=1,
+        theta=theta,
     )
     assert_exact_gradient(f)
     np.testing.assert_allclose(f.state(wave(U))[0], U.points[:, 0] + 2)
@@ -123,7 +112,7 @@ def test_discontinuous_transport(comm):
 
     f = fc.PDE(U, W, residual=upwind, cost=lambda y: y**2 * dx, initial=ufl.SpatialCoordinate(U.mesh)[0])
     assert_exact_gradient(f)
-    assert f._forms.jacobian_is_constant
+    assert f.equation.residual.is_stored
 
 
 def explosion(U, **changes):
@@ -157,7 +146,7 @@ def test_a_blow_up_is_an_error_that_leaves_no_trace(comm, size):
 
 def test_the_method_steps_back_from_a_blow_up(comm):
     U = fc.SpaceTime(unit_box(comm, 1, 4), T=1, steps=5)
-    f = explosion(U, final_cost=lambda y: (y - 4) ** 2 * dx)
+    f = explosion(U, final_cost=lambda y: (y - 4) ** 2 * dx, theta=0.5)
     evaluate, failures = f.value, []
 
     def value(u):

@@ -24,6 +24,11 @@ def owned_size(W: FunctionSpace) -> int:
     return W.dofmap.index_map.size_local * W.dofmap.index_map_bs
 
 
+def steady_error(finding: str) -> InputError:
+    """For something that only a problem in time can have."""
+    return InputError(f"{finding}, but the problem is steady: give SpaceTime T and steps")
+
+
 def initial_state(U: SpaceTime, W: FunctionSpace, initial: Any) -> Floats:
     """The owned unknowns at the start."""
     y = Function(W)
@@ -76,6 +81,8 @@ def _interpolable(U: SpaceTime, W: FunctionSpace, data: Any) -> Any:
 
 def dirichlet_values(U: SpaceTime, W: FunctionSpace, bcs: Dirichlet) -> tuple[Indices, Floats]:
     """The owned unknowns that are fixed, and their values at each time."""
+    if callable(bcs) and U.time.steady:
+        raise steady_error("bcs is a function of the time")
     levels = []
     for time in U.times:
         U.t.value = time

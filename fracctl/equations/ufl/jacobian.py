@@ -1,0 +1,90 @@
+"""The Jacobian of a stage, factored."""
+
+import math
+
+import numpy as np
+from dolfinx.fem import FunctionSpace
+from petsc4py import PETSc
+
+from fracctl.equations.ufl.residual import Residual
+from fracctl.equations.ufl.stage import StageEquation
+from fracctl.runtime.arrays import Floats, Indices
+from fracctl.runtime.parallel import global_any, global_sum, lasting
+
+# Up to this many unknowns of a scalar equation, PETSc's own LU on every rank is faster than MUMPS.
+_MOST_FOR_PLAIN_LU = 10_000
+
+
+class Jacobian:
+    """`scale` ∂R/∂y, with the identity's rows and columns at the `fixed` unknowns, and its `solver`.
+
+    It starts as that of the `first` stage at `y`. All methods are collective.
+    """
+
+    def __init__(
+        self,
+        F: Residual,
+        W: FunctionSpace,
+        fixed: Indices,
+        solver: PETSc.KSP,
+        first: StageEquation,
+        y: Floats,
+    ) -> None:
+        self._comm, self._fixed, self.solver = lasting(W.mesh.comm), fixed, solver
+        self.is_constant = not F.jacobian.varying
+        self.matrix = F.jacobian.empty_matrix()
+        self._rows = fixed.astype(PETSc.IntType) + self.matrix.getOwnershipRange()[0]
+        self._any_fixed = global_any(self._comm, len(fixed) > 0)
+        self._x, self._b = self.matrix.createVecs()
+        # The entries are brought near 1, since PETSc's threshold for pivots is an absolute one.
+        first.add_jacobian(self.matrix, y, 1.0)
+        self.matrix.assemble()
+        size = self.matrix.norm(PETSc.NormType.INFINITY)
+        self.scale = 2.0 ** -round(math.log2(size)) if 0 < size < math.inf else 1.0
+        self._assemble(first, y)
+        solver.setOperators(self.matrix)
+        _choose_factorisation(solver, W)
+
+    def update(self, stage: StageEquation, y: Floats) -> None:
+        if not self.is_constant:  # PETSc factors again only when the matrix has been touched
+            self._assemble(stage, y)
+            self.solver.getPC().setFailedReason(0)  # PCREDUNDANT would remember a zero pivot for good
+
+    def solve(self, load: Floats, *, transposed: bool = False) -> Floats:
+        """(∂R/∂y)⁻¹ load, or the same for the transpose. It is zero at the fixed unknowns."""
+        entries = self._b.array_w
+        np.multiply(self.scale, load, out=entries)
+        entries[self._fixed] = 0.0
+        (self.solver.solveTranspose if transposed else self.solver.solve)(self._b, self._x)
+        return self._x.array_r.copy()
+
+    def rounding_error(self) -> float:
+        """The relative error of a solve, by iterative refinement: about 1 if the matrix is singular."""
+        load = np.random.default_rng(self._comm.rank).uniform(0.5, 1.5, self._b.getLocalSize())
+        solution = self.solve(load)
+        if self.solver.getConvergedReason() <= 0 or global_any(self._comm, ~np.isfinite(solution)):
+            return math.inf
+        self.matrix.mult(self._x, self._b)
+        correction = self.solve(load - self._b.array_r / self.scale)
+        size = global_sum(self._comm, np.abs(solution))
+        return global_sum(self._comm, np.abs(correction)) / (size or 1.0)
+
+    def _assemble(self, stage: StageEquation, y: Floats) -> None:
+        self.matrix.zeroEntries()
+        stage.add_jacobian(self.matrix, y, self.scale)
+        self.matrix.assemble()
+        if self._any_fixed:
+            self.matrix.zeroRowsColumns(self._rows)
+
+
+def _choose_factorisation(solver: PETSc.KSP, W: FunctionSpace) -> None:
+    solver.setType("preonly")
+    pc = solver.getPC()
+    # Systems may have zeros on the diagonal, and PETSc's own LU does not pivot.
+    plain = W.value_shape == () and W.dofmap.index_map.size_global <= _MOST_FOR_PLAIN_LU
+    packages = [name for name in ("mumps", "superlu_dist") if PETSc.Sys.hasExternalPackage(name)]
+    if plain or not packages:
+        pc.setType("lu" if W.mesh.comm.size == 1 else "redundant")
+    else:
+        pc.setType("lu")
+        pc.setFactorSolverType(packages[0])
