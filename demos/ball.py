@@ -59,7 +59,7 @@ def solve(mesh, s):
     solver = PETSc.KSP().create(comm)
     solver.setOperators(A)
     solver.setType("cg")
-    solver.getPC().setType("jacobi")
+    solver.setPC(fc.fractional_preconditioner(A))
     solver.setTolerances(rtol=1e-10)
     solver.setErrorIfNotConverged(True)
     v = fem.Function(V)

@@ -7,6 +7,7 @@ from fracctl.runtime.errors import ConvergenceError, FracctlError, InputError
 
 if TYPE_CHECKING:
     from fracctl.case.running import read_case
+    from fracctl.fractional.algebra.preconditioner import fractional_preconditioner
     from fracctl.fractional.laplacian import fractional_laplacian
     from fracctl.mesh.reading import read_mesh
     from fracctl.objectives.heat import Heat
@@ -40,6 +41,7 @@ __all__ = [
     "SpaceTime",
     "Tracking",
     "fractional_laplacian",
+    "fractional_preconditioner",
     "load",
     "read_case",
     "read_mesh",
@@ -67,6 +69,7 @@ _MODULE_OF = {
     "solve": "solvers.driver",
     "SpaceTime": "spaces.spacetime",
     "fractional_laplacian": "fractional.laplacian",
+    "fractional_preconditioner": "fractional.algebra.preconditioner",
 }
 
 

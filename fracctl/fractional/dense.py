@@ -2,13 +2,11 @@
 
 import numpy as np
 from dolfinx.fem import FunctionSpace
-from petsc4py import PETSc
 
 from fracctl.fractional.clusters.partition import Panel, Partition, octants
 from fracctl.fractional.entries import Entries
 from fracctl.runtime.arrays import Floats, Indices
 from fracctl.runtime.kernels import allocating_kernel, kernel
-from fracctl.runtime.parallel import lasting
 
 
 def dense_bytes(V: FunctionSpace) -> float:
@@ -16,16 +14,8 @@ def dense_bytes(V: FunctionSpace) -> float:
     return 8.0 * V.dofmap.index_map.size_local * V.dofmap.index_map.size_global
 
 
-def dense_matrix(V: FunctionSpace, columns: Floats) -> PETSc.Mat:
-    """Wrap this rank's rows, given as a C array (all nodes, owned nodes), without copying them."""
-    sizes = columns.shape[::-1]
-    matrix = PETSc.Mat().createDense((sizes, sizes), array=columns.reshape(-1), comm=lasting(V.mesh.comm))
-    matrix.assemble()
-    return matrix
-
-
 def dense_columns(partition: Partition, panels: list[Panel], entries: Entries) -> Floats:
-    """This rank's rows of the integral or regional matrix, in the layout that `dense_matrix` takes."""
+    """This rank's rows of the integral or regional matrix, as (all nodes, owned nodes)."""
     mesh, nodes, rows = partition.mesh, partition.tree.order, partition.rows
     # NumPy asks for huge pages, which makes the first write several times faster than PETSc's own allocation.
     matrix = np.empty((mesh.size, len(rows)))

@@ -1,23 +1,25 @@
 """Choosing a format, refusing one that does not fit, and assembling it."""
 
 import logging
+from typing import NamedTuple
 
 import numpy as np
 from dolfinx.fem import FunctionSpace
 from petsc4py import PETSc
 
 from fracctl.fractional.accuracy import accuracy_for
+from fracctl.fractional.algebra.combination import Operator
 from fracctl.fractional.clusters.panels import panel_entries
 from fracctl.fractional.clusters.partition import Partition
-from fracctl.fractional.dense import dense_bytes, dense_columns, dense_matrix
+from fracctl.fractional.dense import dense_bytes, dense_columns
 from fracctl.fractional.entries import Entries
 from fracctl.fractional.hierarchical import HierarchicalOperator
 from fracctl.fractional.laplace_beltrami import LaplaceBeltrami
 from fracctl.fractional.spectral.operator import Resolvents, SpectralOperator, spectral_columns
 from fracctl.fractional.triangulation import gather_triangulation
+from fracctl.runtime.arrays import Floats, Mask
 from fracctl.runtime.errors import InputError
 from fracctl.runtime.parallel import global_any, global_sum, lasting, memory_shortage, require_memory
-from fracctl.spaces.p1 import boundary_nodes
 
 logger = logging.getLogger(__name__)
 
@@ -33,9 +35,15 @@ _UNRESOLVED = (
 )
 
 
+class Assembled(NamedTuple):
+    entries: Operator | Floats
+    format: str
+    warnings: list[str]
+
+
 def assemble_singular(
     V: FunctionSpace, s: float, *, kind: str, boundary: str, format: str, rtol: float
-) -> PETSc.Mat:
+) -> Assembled:
     """The integral or the regional kind."""
     comm, work = lasting(V.mesh.comm), _work_bytes(V)
     if format == "dense":
@@ -66,29 +74,20 @@ def assemble_singular(
     # In a thin part the regional energy is a small difference, which loses digits like the stretch⁴.
     cancels = kind == "regional" and 1e-13 * np.quantile(mesh.stretch, 0.95) ** 4 > rtol
     warnings = [_UNRESOLVED] if entries.unresolved or cancels else []
-    if format == "dense":
-        return _named(dense_matrix(V, dense_columns(partition, panels, entries)), format, *warnings)
-    return _named(HierarchicalOperator(partition, panels, entries).as_matrix(V), format, *warnings)
+    for warning in warnings if comm.rank == 0 else ():
+        logger.warning("%s", warning)
+    store = dense_columns if format == "dense" else HierarchicalOperator
+    return Assembled(store(partition, panels, entries), format, warnings)
 
 
-def assemble_spectral(V: FunctionSpace, s: float, *, boundary: str, format: str, rtol: float) -> PETSc.Mat:
+def assemble_spectral(V: FunctionSpace, s: float, *, fixed: Mask, format: str, rtol: float) -> Assembled:
     if format == "auto":
         format = "dense" if V.dofmap.index_map.size_global <= _FEW_NODES and _dense_fits(V) else "matrix-free"
     if format == "dense":
         _require_dense(V, "matrix-free")
-    resolvents = Resolvents(LaplaceBeltrami(V), boundary_nodes(V) & (boundary == "zero"), s, rtol)
-    if format == "dense":
-        return _named(dense_matrix(V, spectral_columns(resolvents)), format)
-    return _named(SpectralOperator(resolvents).as_matrix(V), format)
-
-
-def _named(matrix: PETSc.Mat, format: str, *warnings: str) -> PETSc.Mat:
-    matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
-    matrix.setAttr("format", format)
-    matrix.setAttr("warnings", list(warnings))
-    for warning in warnings if matrix.comm.rank == 0 else ():
-        logger.warning("%s", warning)
-    return matrix
+    resolvents = Resolvents(LaplaceBeltrami(V), fixed, s, rtol)
+    store = spectral_columns if format == "dense" else SpectralOperator
+    return Assembled(store(resolvents), format, [])
 
 
 def _work_bytes(V: FunctionSpace) -> float:

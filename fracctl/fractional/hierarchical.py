@@ -6,11 +6,10 @@ from fracctl.fractional.clusters.multipoles import MultipoleProduct
 from fracctl.fractional.clusters.panels import PanelProduct
 from fracctl.fractional.clusters.partition import Panel, Partition
 from fracctl.fractional.entries import Entries
-from fracctl.fractional.shell import SymmetricOperator
 from fracctl.runtime.arrays import Floats
 
 
-class HierarchicalOperator(SymmetricOperator):
+class HierarchicalOperator:
     def __init__(self, partition: Partition, panels: list[Panel], entries: Entries) -> None:
         mesh = partition.mesh
         self._panels = PanelProduct(partition, panels, entries)

@@ -23,6 +23,7 @@ class LaplaceBeltrami:
         stiffness, mass: The rows (owned nodes, all nodes), with no boundary condition.
         weights: The integral of each owned node's basis function.
         highest: An upper bound on the eigenvalues: the largest of any single cell.
+        longest_wave: The eigenvalue of half a wave along the bounding box's diagonal.
     """
 
     def __init__(self, V: FunctionSpace) -> None:
@@ -38,6 +39,8 @@ class LaplaceBeltrami:
         self.mass = _assembled(V, measures * (1 + np.eye(self.dim + 1)) / count)
         self.weights: Floats = self.mass.sum(axis=1)
         self.highest = count * global_max(self.comm, np.einsum("caa->c", products))
+        diameter = np.linalg.norm([global_max(self.comm, x) + global_max(self.comm, -x) for x in corners.T])
+        self.longest_wave = float(np.pi / diameter) ** 2
 
     def diagonal(self, rows: Rows) -> Floats:
         return rows.diagonal(self.first_row)

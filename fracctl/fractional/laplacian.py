@@ -3,11 +3,12 @@
 from dolfinx.fem import FunctionSpace
 from petsc4py import PETSc
 
+from fracctl.fractional.algebra.matrix import as_matrix
 from fracctl.fractional.formats import assemble_singular, assemble_spectral
 from fracctl.fractional.options import check_format, check_rtol, resolve_boundary, resolve_kind
 from fracctl.mesh.geometry import is_flat
 from fracctl.runtime.errors import check_number
-from fracctl.spaces.p1 import check_p1
+from fracctl.spaces.p1 import boundary_nodes, check_p1
 
 
 def fractional_laplacian(
@@ -18,6 +19,7 @@ def fractional_laplacian(
     boundary: str | None = None,
     format: str = "dense",
     rtol: float = 1e-6,
+    diagonal: float = 0.0,
 ) -> PETSc.Mat:
     """The matrix A for which vᵀAv is the fractional term of ‖v‖²_W, without its L² part. Collective.
 
@@ -33,12 +35,30 @@ def fractional_laplacian(
             `A.getAttr("format")` tells which was taken.
         rtol: A bound on the relative error of vᵀAv for every v, on meshes of well-shaped cells.
             `A.getAttr("warnings")` is not empty if cells were too flat for the quadrature.
+        diagonal: The value on the diagonal of the rows that a zero boundary empties. With 1, as DOLFINx has
+            it for a Dirichlet condition, A can be inverted.
     """
     s = check_number("s", s, above=0, below=1)
     check_p1(V)
     kind = resolve_kind(kind, flat=is_flat(V.mesh))
     boundary = resolve_boundary(kind, boundary, s, embedded=V.mesh.topology.dim < V.mesh.geometry.dim)
     format, rtol = check_format(kind, format), check_rtol(rtol)
+    diagonal = check_number("diagonal", diagonal)
+    fixed = boundary_nodes(V) & (boundary == "zero")
     if kind == "spectral":
-        return assemble_spectral(V, s, boundary=boundary, format=format, rtol=rtol)
-    return assemble_singular(V, s, kind=kind, boundary=boundary, format=format, rtol=rtol)
+        entries, format, warnings = assemble_spectral(V, s, fixed=fixed, format=format, rtol=rtol)
+    else:
+        entries, format, warnings = assemble_singular(
+            V, s, kind=kind, boundary=boundary, format=format, rtol=rtol
+        )
+    return as_matrix(
+        V,
+        entries,
+        fixed,
+        s=s,
+        kind=kind,
+        boundary=boundary,
+        format=format,
+        warnings=warnings,
+        diagonal=diagonal,
+    )

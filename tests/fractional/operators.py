@@ -9,6 +9,7 @@ import ufl
 from dolfinx import fem, mesh
 
 import fracctl as fc
+from fracctl.fractional.laplace_beltrami import LaplaceBeltrami, to_petsc
 from fracctl.spaces.p1 import node_points
 
 CELLS = {1: "interval", 2: "triangle", 3: "tetrahedron"}
@@ -56,6 +57,17 @@ def graded_corner(dim, count):
     rings = np.abs(points).max(axis=1, keepdims=True)
     radii = np.concatenate([[0], np.cumsum(np.geomspace(1, 10, count))])
     return points / np.maximum(rings, 1e-9) * radii[np.rint(count * rings).astype(int)] / radii[-1], cells
+
+
+def graded_box(*counts):
+    """The box in cells that shrink towards a corner, like the distance from it to the power 2/3."""
+    points, cells = jumbled(*counts)
+    rings = (points / [2, 1, 1][: len(counts)]).max(axis=1, keepdims=True)
+    return points * rings**2, cells
+
+
+def mass_matrix(V):
+    return to_petsc(V.mesh.comm, LaplaceBeltrami(V).mass)
 
 
 def owned_points(V):

@@ -12,7 +12,6 @@ import scipy.sparse
 from petsc4py import PETSc
 
 from fracctl.fractional.laplace_beltrami import LaplaceBeltrami, Rows, to_petsc
-from fracctl.fractional.shell import SymmetricOperator
 from fracctl.fractional.spectral.rational import resolvent_coefficients
 from fracctl.fractional.spectral.spectrum import (
     OPTIONS_PREFIX,
@@ -70,7 +69,7 @@ def spectral_columns(resolvents: Resolvents) -> Floats:
     return matrix
 
 
-class SpectralOperator(SymmetricOperator):
+class SpectralOperator:
     """The matrix-free form. Its diagonal is M_ii^(1−s) K_ii^s, an upper bound by Jensen's inequality."""
 
     def __init__(self, resolvents: Resolvents) -> None:
