@@ -63,6 +63,12 @@ def test_every_kind_of_surface(tmp_path):
     assert "'corner'" in domain.notices[-1]
 
 
+def test_surfaces_add_up(tmp_path):
+    text = "*Surface, name=a\n1, S4\n*Surface, name=b\n2, S2\n*Surface, name=A\n2, S1\n"
+    domain = read_text(tmp_path / "a.inp", NODES + CELLS + text + "*Surface, name=c, combine=UNION\na, b\n")
+    assert measures(domain) == {"whole": 3, "side a": 3, "side b": 1, "side c": 4}
+
+
 def test_calculix_counts_the_faces_of_a_shell_before_its_edges(tmp_path):
     text = NODES + CELLS.replace("DC2D4", "S4") + "*Surface, name=ccx\n2, S3\n*Surface, name=cae\n2, E1\n"
     assert measures(read_text(tmp_path / "a.msh", text)) == {"whole": 3, "side ccx": 2, "side cae": 2}
@@ -70,7 +76,9 @@ def test_calculix_counts_the_faces_of_a_shell_before_its_edges(tmp_path):
 
 def test_calculix_ignores_nodes_that_the_type_does_not_have(tmp_path):
     text = NODES + "*Element, type=CPS3\n1, 1, 2, 4, 5, 6,\n2, 2, 5, 4, 3, 6,\n"
-    assert measures(read_text(tmp_path / "a.inp", text)) == {"whole": 1}
+    domain = read_text(tmp_path / "a.inp", text)
+    assert measures(domain) == {"whole": 1}
+    assert "more nodes" in domain.notices[0]
 
 
 @pytest.mark.parametrize("seed", range(4))

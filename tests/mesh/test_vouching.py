@@ -83,6 +83,7 @@ def test_dolfin_markers_of_facets_are_not_taken_for_those_of_cells(tmp_path):
         ("a.bdf", GRIDS + "=,*1,=,*1,*1,*1,*1\n", "replicates"),
         ("a.bdf", GRIDS + "CTRIAX6,2,1,2,,3,,6\n", "axisymmetric"),
         ("a.bdf", "BEGIN BULK\n" + GRIDS, "cut off"),
+        ("a.obj", "v 0 0 0\nv 1 0 0\nv 0 1 0\nf -3 -2 -1\n", "backwards"),
         ("a.su2", "NZONE= 2\n", "several zones"),
         ("a.dat", f"VARIABLES = X, Y\n{ZONE}{ZONE}", "several zones.*ParaView"),
         ("a.msh", "(2 2)\n(12 (0 1 2 0))\n(12 (2 1 2 1 1))\n", "Fluent mesh.*faces.*Export"),

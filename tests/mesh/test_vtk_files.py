@@ -36,6 +36,14 @@ def test_pieces_are_joined(tmp_path):
     assert surface(domain) == pytest.approx(8)
 
 
+def test_the_blocks_of_a_multiblock_file_are_groups(tmp_path):
+    (tmp_path / "0.vtu").write_text(vtu(piece(0, 1, 4)))
+    (tmp_path / "1.vtu").write_text(vtu(piece(1, 3, 4)))
+    blocks = '<DataSet name="copper" file="0.vtu"/><Block><DataSet name="steel" file="1.vtu"/></Block>'
+    text = vtu(blocks).replace("UnstructuredGrid", "vtkMultiBlockDataSet")
+    assert measures(read_text(tmp_path / "a.vtm", text)) == {"whole": 3, "copper": 1, "steel": 2, "4": 3}
+
+
 @pytest.mark.parametrize(("kind", "reason"), [(42, "polyhedra"), (99, "type 99"), (12, "only 4 nodes")])
 def test_no_cell_is_dropped(tmp_path, kind, reason):
     with pytest.raises(fc.InputError, match=reason):

@@ -59,6 +59,14 @@ def test_mixed_cells_and_sets(tmp_path):
     assert "'odd'" in domain.notices[0]
 
 
+def test_tags_as_the_legacy_dolfin_writes_them(tmp_path):
+    borrowed = '<Geometry Reference="XML">/Xdmf/Domain/Grid/Geometry</Geometry>'
+    marks = f'<Grid Name="marks">{topology("PolyLine", "0 3 1 2")}{borrowed}{TAGS}</Grid>'
+    domain = read_text(tmp_path / "a.xdmf", xdmf(f'<Grid Name="mesh">{QUADS}{POINTS}</Grid>{marks}'))
+    assert measures(domain) == pytest.approx({"whole": 3, "side 1": 1, "side 2": 2})
+    assert len(domain.notices) == 1  # on splitting
+
+
 @pytest.mark.parametrize(
     ("kind", "expected"), [("Spatial", {"whole": 3, "a": 1, "b": 2}), ("Temporal", {"whole": 1})]
 )

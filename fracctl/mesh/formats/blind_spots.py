@@ -103,6 +103,12 @@ def _medit(path: Path) -> list[str]:
     return []
 
 
+def _obj(path: Path) -> list[str]:
+    if re.search(rb"^f[ \t][^\n#-]*-", path.read_bytes(), re.M):
+        raise InputError("its faces count their nodes backwards, which meshio does not follow")
+    return []
+
+
 def _tetgen(path: Path) -> list[str]:
     return [_no_groups("faces in the .face file")] if path.with_suffix(".face").is_file() else []
 
@@ -167,6 +173,7 @@ _CHECKS: dict[str, Callable[[Path], list[str]]] = {
     "permas": _permas,
     "flac3d": _flac3d,
     "medit": _medit,
+    "obj": _obj,
     "tetgen": _tetgen,
     "cgns": _cgns,
     "h5m": _moab,

@@ -38,20 +38,23 @@ _CONVERT = "Export the mesh from your preprocessor as an Abaqus, MED or Exodus f
 
 def read(path: Path) -> Elements:
     """The grid points and elements of a deck. Each property is a group."""
-    grids, default_system, higher_order = [], "", False
+    grids, default_system, notices = [], "", set()
     found: dict[str, list[list[str]]] = {}
     for name, *fields in _cards(_bulk_data(path)):
         fields += [""] * 12
         if name == "GRID":
-            grids.append(fields[:5])
+            grids.append(tuple(fields[:5]))
         elif name == "GRDSET":
             default_system = fields[1]
         elif shape := _SHAPES.get(name.rstrip("_")):
             end = 2 + SHAPES[shape][1]
             if name.startswith(("CBUSH", "CGAP")) and not fields[3].strip("0"):
                 continue  # it joins a point to the ground
-            higher_order |= bool(fields[end]) and (SHAPES[shape][0] == 3 or name[-1] in "689D")
+            if fields[end] and (SHAPES[shape][0] == 3 or name == "CQUAD" or name[-1] in "689"):
+                notices.add(HIGHER_ORDER)
             found.setdefault(shape, []).append([fields[1] or "0", *fields[2:end]])
+        elif name.startswith("CHBDY"):
+            notices.add(f"The mesh's {name} surfaces give no groups.")
         elif _OTHER_CELLS.match(name):
             raise InputError(
                 f"it has {name} elements, which are axisymmetric or unknown to fracctl. {_CONVERT}"
@@ -65,14 +68,14 @@ def read(path: Path) -> Elements:
     if any(not re.fullmatch(r"[+-]?\d+", word) for rows in found.values() for row in rows for word in row):
         raise InputError(f"it has an element with a field that is empty, cut off or not a number. {_CONVERT}")
 
+    grids = list(dict.fromkeys(grids))  # Nastran allows exact repeats
     labels = Labels(np.array([int(grid[0]) for grid in grids]), "grid point")
     tables = {shape: np.array(rows, dtype=np.int64) for shape, rows in found.items()}
     blocks = [Block(shape, labels.positions(table[:, 1:])) for shape, table in tables.items()]
     elements = Elements(np.array([[_real(word) for word in grid[2:]] for grid in grids]), blocks)
     if any(table[:, 0].any() for table in tables.values()):
         add_tags(elements, {"region": [table[:, 0] for table in tables.values()]}, {})
-    if higher_order:
-        elements.notices.append(HIGHER_ORDER)
+    elements.notices += sorted(notices)
     return elements
 
 

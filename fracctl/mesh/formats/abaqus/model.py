@@ -33,6 +33,12 @@ class Model:
             Block(shape or "vertex", self._nodes.positions(rows[:, 1:], card.in_part))
             for card, shape, rows in cells
         ]
+        self._overfull = {
+            card.options["type"]
+            for card, shape, rows in cells
+            if shape not in (None, "line")
+            and any(x.rstrip(", ").count(",") >= rows.shape[1] for x in card.lines)
+        }
         self._dim = max(block.dim for block in self._blocks)
         for card in cards:
             if card.keyword == "elset":
@@ -45,12 +51,14 @@ class Model:
         elements = Elements(self._points, [block for block in self._blocks if block.dim])
         if discrete := sorted({k for k, b in zip(self._kinds, self._blocks, strict=True) if not b.dim}):
             elements.notices.append(f"The mesh's elements of the type {', '.join(discrete)} were left out.")
+        for kind in sorted(self._overfull):
+            elements.notices.append(f"Elements list more nodes than the type {kind} has; the first are used.")
         element_sets, node_sets = self._elements.visible(), self._nodes.visible()
         for name, one in zip(self._names(element_sets), element_sets, strict=True):
             members = [block for block in self._members(one.positions()) if block.dim]
             elements.sets.append(ElementSet(name, None, members))
 
-        cards = [card for card in self._cards if card.keyword == "surface"]
+        cards = _surfaces(self._cards)
         surfaces = [NamedSet(card.options.get("name", ""), card.in_part) for card in cards]
         names = self._names(surfaces + node_sets)
         for name, one in zip(names[len(cards) :], node_sets, strict=True):
@@ -81,7 +89,9 @@ class Model:
     def _add_surface(self, elements: Elements, name: str, card: Card) -> None:
         kind, rows = card.options.get("type", "element").lower(), [fields(line) for line in card.lines]
         if "combine" in card.options or "crop" in card.options or kind[:4] not in ("elem", "node"):
-            elements.notices.append(f"The surface {name!r} lists no elements or nodes, and gives no group.")
+            elements.notices.append(
+                f"The surface {name!r} is analytic or cut from others, and gives no group."
+            )
         elif kind.startswith("node"):
             elements.node_sets[name] = self._nodes.named([row[0] for row in rows], card.in_part)
         else:
@@ -117,6 +127,27 @@ class Model:
             else:
                 sides.append(block)
         return sides
+
+
+def _surfaces(cards: list[Card]) -> list[Card]:
+    """One card for each surface. A second of the same name adds to it, and a union lists others."""
+    found: dict[tuple[bool, str, str], Card] = {}
+    for card in (card for card in cards if card.keyword == "surface"):
+        kind = card.options.get("type", "element").lower()
+        if card.options.get("combine", "").lower() == "union":
+            words = {word.lower() for word in card.words()}
+            parts = {key: part for key, part in found.items() if key[0] == card.in_part and key[1] in words}
+            if len(parts) == len(words) and len(kinds := {key[2] for key in parts}) == 1:
+                kind, lines = (
+                    kinds.pop(),
+                    list(dict.fromkeys(x for part in parts.values() for x in part.lines)),
+                )
+                card = card._replace(
+                    options={"name": card.options.get("name", ""), "type": kind}, lines=lines
+                )
+        key = (card.in_part, card.options.get("name", "").lower(), kind)
+        found.setdefault(key, card._replace(lines=[])).lines.extend(card.lines)
+    return list(found.values())
 
 
 def _node_tables(cards: list[Card]) -> list[tuple[Card, Floats]]:

@@ -9,6 +9,7 @@ from fracctl.mesh.formats.linked import LinkedFiles
 from fracctl.mesh.formats.pieces import Piece, check_counts, lattice, structured
 from fracctl.mesh.formats.vtk.cells import POLY_DATA, CellList, unstructured
 from fracctl.mesh.formats.vtk.xml_arrays import XmlFile
+from fracctl.mesh.serial.elements import ElementSet
 from fracctl.runtime.errors import InputError
 
 
@@ -24,7 +25,10 @@ def read(files: LinkedFiles, chain: tuple[Path, ...]) -> tuple[list[Piece], dict
     for link in links:
         if link.get("timestep") == links[0].get("timestep"):
             more, data = read(files, files.include(link.get("Source") or link.attrib["file"], chain))
-            pieces, field_data = pieces + more, field_data | data
+            pieces += more
+            field_data |= data
+            for piece in more if link.get("name") else ():
+                piece.sets.append(ElementSet(link.get("name"), None, piece.blocks))
     return pieces, field_data
 
 

@@ -31,12 +31,10 @@ def read(path: Path) -> Elements:
     if len(grids) > 1:
         _add_parts(elements, grids, pieces)
 
-    geometry = document.child(grids[0], "Geometry")
     for grid in document.root.iter("Grid") if len(grids) == 1 else ():
-        is_tags = grid.find("Topology") is not None and grid.find("Geometry") is None and grid is not grids[0]
-        if is_tags and document.child(grid, "Geometry") in (None, geometry):
+        if grid is not grids[0] and _borrows(document, grid, grids[0]):
             _add_borrowed(elements, document, grid)
-    own = [parts[0] for _, parts in meshes if parts[0].find("Geometry") is not None]
+    own = [parts[0] for _, parts in meshes if parts[0].find("Geometry/DataItem") is not None]
     if len({grid.get("Name") for grid in own if grid.find("Time") is None}) > 1:
         elements.notices.append(f"The file holds several meshes; the first, {top.get('Name')!r}, is used.")
     return elements
@@ -54,6 +52,15 @@ def _parts(grid: Element) -> Iterator[Element]:
 
 def _is_mesh(document: Document, grid: Element) -> bool:
     return all(document.child(grid, tag) is not None for tag in ("Topology", "Geometry"))
+
+
+def _borrows(document: Document, grid: Element, mesh: Element) -> bool:
+    """Whether a grid has cells of its own on the points of the mesh, and is not a step in time."""
+    return (
+        grid.find("Topology/DataItem") is not None
+        and grid.find("Time") is None
+        and document.child(grid, "Geometry") in (None, document.child(mesh, "Geometry"))
+    )
 
 
 def _add_parts(elements: Elements, grids: list[Element], pieces: list[Piece]) -> None:
