@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fracctl.runtime.text import suggestion
+from fracctl.runtime.text import FULL_WIDTH, suggestion
 
 TEMPERATURE = "temperature"
 VARIABLES = ("t", "x", "y", "z", TEMPERATURE)
@@ -65,12 +65,11 @@ _SIGNS = str.maketrans(
     {"−": "-", "–": "-", "×": "*", "·": "*", "⋅": "*", "÷": "/", "π": " pi ", "≤": "<=", "≥": ">=", "≠": "!="}
     | {"²": "^2 ", "³": "^3 "}
 )
-_FULL_WIDTH = {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}
 
 
 def normalised(text: str) -> str:
     """The formula in Python's spelling, on one line."""
-    source = text.translate(_SIGNS | _FULL_WIDTH).replace("^", "**")
+    source = text.translate(_SIGNS | FULL_WIDTH).replace("^", "**")
     source = re.sub(r"&&?", " and ", re.sub(r"\|\|?", " or ", source))
     source = re.sub(r"\bx\[([012])\]", lambda index: f" {'xyz'[int(index[1])]} ", source)
     source = re.sub(

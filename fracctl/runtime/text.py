@@ -13,6 +13,9 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 
+# For `str.translate`: the wide letters, digits and signs of East Asian keyboards.
+FULL_WIDTH = {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}
+
 
 def declared_encoding(data: bytes) -> str | None:
     """The encoding that a byte-order mark, or the zero bytes of UTF-16, give away."""

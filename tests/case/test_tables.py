@@ -36,6 +36,7 @@ def places(*points):
         "t,load\ns,W\n0,2.5\n60,1234.5\n",
         ",t,q,remark,\n0,0,2.5,start,\n1,60,1234.5,,\n",
         "T , LOAD , other\n0 , 2.5 , 1\n0 , 2.5 , 2\nT , LOAD , other\n60 , +1234.5 , 3\n\x1a",
+        "ｔ，ｑ [W]\ns,-\n０，２．５\n60,1234.5",
         "t;T\n−0;2.5\n60;1'234.5",
     ],
 )
@@ -95,6 +96,7 @@ def test_units_of_coordinates_are_converted_or_kept_as_told_and_never_guessed(he
         ("t q r\n0 1 2\n1 2", "line 3 has 2 cells"),
         ("t,q\n0,1\n1,\n2,1", "line 3: the column 'q' is empty"),
         ("t,q\n0,1\n#N/A,2\n2,1", "line 3: '#N/A' .* is not a number"),
+        ("t,q\n0,1\n#¡REF!,2\n2,1", "line 3: .* is not a number"),
         ("t,q\n0,nan\n1,1", "line 2: 'nan' .* is not a number"),
         ("t,q\n0,1\n1,2 kW", "line 3: '2 kW' .* is not a number"),
         ("t,q\n0,1\n1,1e999", "line 3: .* is too large"),

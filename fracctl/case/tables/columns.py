@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 from unicodedata import normalize
 
-from fracctl.case.tables.units import si_factor
+from fracctl.case.tables.units import NO_UNIT, si_factor
 from fracctl.runtime.errors import InputError
 from fracctl.runtime.text import suggestion
 
@@ -37,9 +37,11 @@ class Column:
         """This column with the unit from a row of units under the header."""
         unit = _plain(cell)
         unit = unit[1:-1].strip() if _BRACKETED.fullmatch(unit) and unit[0] in "([{" else unit
-        if self.unit and unit and unit != self.unit:
+        if unit in NO_UNIT:
+            return self
+        if self.unit and unit != self.unit:
             raise InputError(f"the column {self.title!r} has a second unit, {unit!r}")
-        return replace(self, unit=unit or self.unit)
+        return replace(self, unit=unit)
 
     @property
     def axis(self) -> str | None:

@@ -10,7 +10,7 @@ from itertools import chain, islice
 from fracctl.case.tables.columns import Column
 from fracctl.runtime.errors import InputError
 from fracctl.runtime.size_limits import MAX_TABLE_ROWS
-from fracctl.runtime.text import decode
+from fracctl.runtime.text import FULL_WIDTH, decode
 
 type Row = tuple[int, list[str]]
 
@@ -20,8 +20,8 @@ _MOST_TITLE_ROWS = 200
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _NUMERIC = re.compile(r"[-+−–]?[.,]?\d")
-# "#N/A" and "#DIV/0!" are a spreadsheet's errors.
-_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/A$|NV$|#*##$)")
+# "#N/A" and "#DIV/0!" are a spreadsheet's errors, in any language, and #### is a number that did not fit.
+_COMMENT = re.compile(r"#(?!\S+[!?]$|\w/?\w$|#*##$)")
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ def read_sheet(data: bytes) -> Sheet:
     """The header is the first row that names a coordinate and has numbers under it."""
     if data.startswith(_WORKBOOKS):
         raise InputError("it is a workbook or an archive; save the sheet as CSV")
-    text = decode(data).translate(_INVISIBLE)
+    text = decode(data).translate(_INVISIBLE | FULL_WIDTH)
     if not text.strip():
         raise InputError("it is empty")
     if text.count("\n") > 2 * MAX_TABLE_ROWS + 2 * _MOST_TITLE_ROWS:  # every other line may be empty

@@ -21,14 +21,14 @@ _LENGTHS = {
     "in inch inches": 0.0254,
     "ft foot feet": 0.3048,
 }
-_NO_UNIT = ("", "-", "–", "1")
+NO_UNIT = ("", "-", "–", "1")
 _COHERENT = {"w", "watt", "watts", "j", "k", "c", "m", "s", "kg"}
 
 
 def si_factor(axis: str, unit: str) -> float | None:
     """One `unit` in seconds (for the axis t) or in metres; 1 for no unit, and None for an unknown one."""
     word = unit.lower().removesuffix(".")
-    if word in _NO_UNIT:
+    if word in NO_UNIT:
         return 1.0
     spellings = {word, word.removesuffix("s")} if len(word) > 2 else {word}
     units = _TIMES if axis == "t" else _LENGTHS
@@ -37,7 +37,11 @@ def si_factor(axis: str, unit: str) -> float | None:
 
 def suits_si(unit: str, temperature_unit: str) -> bool:
     """Whether values in this unit can stand as they are in a case that is in SI."""
-    plain = re.sub(r"°|deg(rees?)?|\bo(?=c)|elsius|elvin", "", unit.lower()).strip()
+    plain = _shortened(unit)
     if plain in ("c", "k"):
-        return plain == temperature_unit.lower()
+        return plain == _shortened(temperature_unit)
     return set(re.findall(r"[^\W\d]+|%", plain)) <= _COHERENT | {"mk", "m2k", "kgk"}
+
+
+def _shortened(unit: str) -> str:
+    return re.sub(r"°|deg(rees?)?|\bo(?=c)|elsius|elvin", "", unit.lower().replace("℃", "c")).strip()
