@@ -5,7 +5,8 @@ from pathlib import PurePath
 
 from fracctl.runtime.errors import InputError
 
-_SUFFIXES = (".step", ".stp", ".p21", ".iges", ".igs", ".brep", ".brp")
+_WITH_UNITS = (".step", ".stp", ".p21", ".iges", ".igs")
+_SUFFIXES = (*_WITH_UNITS, ".brep", ".brp")
 _IGES_UNITS = {1: "inch", 2: "mm", 4: "ft", 5: "mile", 6: "m", 7: "km", 8: "mil", 9: "µm", 10: "cm"}
 _PREFIXES = {b"MILLI": "mm", b"CENTI": "cm", b"MICRO": "µm", b"$": "m"}
 
@@ -13,6 +14,11 @@ _PREFIXES = {b"MILLI": "mm", b"CENTI": "cm", b"MICRO": "µm", b"$": "m"}
 def is_cad(path: PurePath) -> bool:
     """Whether a file's name is that of a geometry, which has yet to be meshed."""
     return path.suffix.lower() in _SUFFIXES
+
+
+def is_in_millimetres(path: PurePath) -> bool:
+    """Whether such a file states its unit, from which OpenCASCADE converts to millimetres."""
+    return path.suffix.lower() in _WITH_UNITS
 
 
 def format_of(data: bytes) -> str:

@@ -2,9 +2,11 @@
 
 from dataclasses import replace
 from functools import partial
+from pathlib import PurePath
 
 from mpi4py import MPI
 
+from fracctl.cad.files import is_in_millimetres
 from fracctl.case.formula import Formula
 from fracctl.case.mistakes import under_keys
 from fracctl.case.paths import located
@@ -34,7 +36,20 @@ def build_domain(case: Case, comm: MPI.Intracomm) -> Domain:
             domain = built_in(bounds, cells, comm=comm, scale=mesh.scale, refine=mesh.refine)
         domain = with_names(domain, regions=_of_x(mesh.regions), boundaries=_of_x(mesh.boundaries))
     notices = [notice for entry in (case.data or {}).values() for notice in entry.notices]
-    return replace(domain, notices=(*domain.notices, *notices))
+    return replace(domain, notices=(*domain.notices, *notices, *_unscaled(case)))
+
+
+def _unscaled(case: Case) -> list[str]:
+    in_si = getattr(case.objective, "temperature_unit", None) is not None
+    if (
+        not in_si
+        or "scale" in case.mesh.model_fields_set
+        or not is_in_millimetres(PurePath(case.mesh.file or ""))
+    ):
+        return []
+    return [
+        f"The case is in SI, but {case.mesh.file} is read in millimetres; mesh.scale = 0.001 gives metres."
+    ]
 
 
 def _of_x(formulas: dict[str, Formula] | None) -> Conditions:

@@ -2,102 +2,122 @@
 
 import json
 import re
-from dataclasses import dataclass
 
-
-@dataclass(frozen=True)
-class Outline:
-    """What a case needs to know of its mesh: the lines that give it, its longest axis, and its groups."""
-
-    mesh: str
-    axis: str
-    start: float
-    length: float
-    regions: list[str]
-    boundaries: list[str]
-
+from fracctl.case.outline import CAPACITY, CONDUCTIVITY, ROOM, TRANSFER, WARM, Outline, warm_up
 
 SQUARE = Outline(
     mesh="""\
-shape = "rectangle"  # or "interval" or "box"; for your own mesh: file = "part.msh"
-bounds = [[0, 1], [0, 1]]
+shape = "rectangle"  # or "interval" or "box"; for your own part: file = "part.step" or "part.msh"
+bounds = [[0, 0.2], [0, 0.2]]
 cells = [24, 24]""",
+    dim=2,
     axis="x",
     start=0.0,
-    length=1.0,
-    regions=[],
+    length=0.2,
+    measure=0.04,
+    surface=0.8,
     boundaries=["xmin", "xmax", "ymin", "ymax"],
 )
 
 _MOST_EXAMPLES = 20
+_AIR = f"{{ transfer = {TRANSFER:g}, ambient = {ROOM:g} }}"
 
-# The numbers are fitted to the mesh's length, so that the case makes sense in any unit.
 _TEMPLATE = """\
-# Where should heaters go, so that one end of a part warms up and the other does not?
+# Where should heaters go, so that an aluminium part warms up evenly from {room:g} °C to {warm:g} °C?
 # Run it with: fracctl solve THIS_FILE. A line that begins with # shows a key that you may add.
 
 [mesh]
 {mesh}
-# scale = 0.001  # multiplies the coordinates (millimetres to metres); restate the lengths below to match
 # refine = 1  # halves every edge so many times
+# boundaries = {{ tip = {tip} }}  # names a part of the boundary; likewise regions
 
 [time]
-end = 1
-steps = 20
+end = {end}  # s
+steps = 15
 
 [objective]
-type = "heat"  # or "tracking", in which the control itself follows the target
-target = "t * max(0, 1 - {position})"  # a number, or a formula in t, x, y, z
-conductivity = {conductivity:.3g}  # a number, a formula, or a table by region{by_region}
-capacity = 1  # density times specific heat
-# source = 0
-# initial = 0
-# observe = {selection}  # where the target counts: a condition, or a list of regions
-# final_target = 1
-# final_weight = 1  # adds the distance from final_target at the end
+type = "heat"
+temperature_unit = "C"  # or "K"; with it, everything else is in SI
+{thickness}\
+conductivity = {conductivity:g}  # W/(m K); copper has 400, stainless steel 15, glass 1{by_region}
+capacity = {capacity}  # J/(m³ K), density times specific heat; copper has 3.4e6, steel 3.8e6, glass 2e6
+initial = {room:g}
+target = "{room:g} + {rise:g}*min(t/{ramp}, 1)"  # a number, or a formula in t, x, y, z
+# observe = {selection}  # where the target counts: a condition, or a list of groups
+# weight = "t > {ramp}"  # so that only the hold counts
+# max_temperature = {limit:g}
 
-[objective.boundary]  # for each group: a temperature, a flux, or a transfer with an ambient
-{conditions}default = {{ flux = 0 }}  # the rest is insulated
+{faces}\
+[objective.boundary]  # for each group: a temperature, a flux, or a transfer and an emissivity with an ambient
+{conditions}default = {air}  # the rest is in still air; W/(m² K)
 
-[cost]
-alpha = 1e-3  # the price of the control's energy
-beta = 1e-3  # the price of a ragged layout; raise it if the layout follows the mesh
-gamma = 5e-3  # the price of covered area; raise it for fewer and smaller actuators
+[cost]  # fitted to this job, which needs about {density} {unit} on a quarter of the {heated}
+alpha = {alpha}  # the price of the control's energy
+beta = {beta}  # the price of a ragged layout; raise it if the layout follows the mesh
+gamma = {gamma}  # the price of covered area; raise it for fewer and smaller heaters
 p = 0.5  # 1 is convex; smaller values give sharper layouts
 
 [space]
-s = 0.5  # the smoothness of the envelope, between 0 and 1
-kind = "regional"  # lets actuators reach the boundary; or "integral" or "spectral"
-length = {length:.3g}  # the size of the part, which makes beta independent of the unit of length
+s = 0.75  # the smoothness of the envelope, between 0 and 1
+kind = "regional"  # lets heaters reach the boundary; or "integral" or "spectral"
+length = {length}  # about the size of a heater
 
 [actuators]
+{on}\
 sign = "positive"  # heaters cannot cool; or "negative" or "any"
-# max_coverage = 0.2  # cover at most this share of the domain; gamma is then searched for
-# max_amplitude = 50
-# allowed = {selection}  # where actuators may go
+# max_coverage = 0.2  # cover at most this share; gamma is then searched for
+# max_power = {power}  # {power_unit}
+# max_amplitude = {amplitude}  # {unit}
+# allowed = {half}  # where heaters may go
+"""
 
-[solver]
-# method = "mm"  # the published algorithm; the default is "accelerated"
-# max_iterations = 10000
+_FACES = f"""\
+[objective.faces]  # of the plate; one that is left out is insulated
+front = {_AIR}
+back = {_AIR}
+
 """
 
 
-def template(outline: Outline) -> str:
-    """The text of a case that runs on this mesh."""
-    axis, start, length = outline.axis, outline.start, outline.length
-    shifted = f"({axis} {'-' if start > 0 else '+'} {abs(start):.9g})" if abs(start) > 1e-9 * length else axis
-    conductivity = 0.02 * length**2
-    table = ", ".join(f"{_key(region)} = {conductivity:.3g}" for region in outline.regions[:_MOST_EXAMPLES])
+def template(part: Outline) -> str:
+    """The text of a case that runs on this part."""
+    job = warm_up(part)
+    table = ", ".join(f"{_key(region)} = {CONDUCTIVITY:g}" for region in part.regions[:_MOST_EXAMPLES])
+    rest = f", default = {CONDUCTIVITY:g}" * (len(part.regions) > _MOST_EXAMPLES)
+    half, tip = (f'"{part.axis} > {part.start + share * part.length:.9g}"' for share in (0.5, 0.9))
     return _TEMPLATE.format(
-        mesh=outline.mesh,
-        position=f"{shifted} / {length / 2:.3g}",
-        conductivity=conductivity,
-        by_region=f":\n# conductivity = {{ {table} }}" if table else "",
-        selection=f"[{quoted(outline.regions[0])}]" if table else f'"{axis} < {start + 0.75 * length:.9g}"',
+        room=ROOM,
+        warm=WARM,
+        rise=WARM - ROOM,
+        limit=WARM + 5,
+        mesh=part.mesh,
+        tip=tip,
+        half=half,
+        end=_number(1.5 * job.ramp, 3),
+        ramp=_number(job.ramp),
+        thickness=f"thickness = {_number(job.thickness)}  # m; a 2D part is a thin plate\n"
+        if job.thickness
+        else "",
+        conductivity=CONDUCTIVITY,
+        capacity=_number(CAPACITY),
+        by_region=f"\n# conductivity = {{ {table}{rest} }}  # by region" if len(part.regions) > 1 else "",
+        selection=f"[{quoted(part.regions[0])}]" if len(part.regions) > 1 else half,
+        faces=_FACES * bool(job.thickness),
         conditions="".join(
-            f"# {_key(g)} = {{ temperature = 0 }}\n" for g in outline.boundaries[:_MOST_EXAMPLES]
+            f"# {_key(g)} = {{ temperature = {ROOM:g} }}\n" for g in part.boundaries[:_MOST_EXAMPLES]
         ),
-        length=length,
+        air=_AIR,
+        density=_number(job.density, 1),
+        unit="W/m²" if job.thickness or part.face else "W/m³",
+        heated="face" if part.face else "part",
+        alpha=_number(job.alpha),
+        beta=_number(job.beta),
+        gamma=_number(job.gamma),
+        length=_number(part.length / 4),
+        on=f'on = "{part.face}"  # the heaters are films on this face\n' if part.face else "",
+        power=_number(job.power),
+        power_unit="W/m² of the cross-section" if part.dim == 1 else "W",
+        amplitude=_number(2 * job.density, 1),
     )
 
 
@@ -108,3 +128,8 @@ def quoted(text: str) -> str:
 
 def _key(name: str) -> str:
     return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else quoted(name)
+
+
+def _number(value: float, digits: int = 2) -> str:
+    """As one would type it: 450, or 2.4e6."""
+    return re.sub(r"e\+?(-?)0*", r"e\1", format(float(f"{value:.{digits}g}"), "g"))
