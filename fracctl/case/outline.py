@@ -36,8 +36,8 @@ class Outline:
 class WarmUp:
     """From `ROOM` to `WARM` in the time `ramp`, and then held for half as long, at about `power` in all.
 
-    The weights price a quarter of the part, covered at the `density` that this power gives, like an error of
-    one or two kelvin. A 2D part has a `thickness`.
+    Heaters on a quarter of the part would need the `density`. The weights are multiples of those at which
+    these heaters cost as much as an error of one kelvin. A 2D part has a `thickness`.
     """
 
     thickness: float | None
@@ -69,8 +69,8 @@ def warm_up(part: Outline) -> WarmUp:
         power=power,
         density=density,
         alpha=0.1 * one_kelvin / (density**2 * covered * end),
-        beta=2 * one_kelvin / (density**2 * covered),
-        gamma=2 * one_kelvin / (math.sqrt(density) * covered),
+        beta=one_kelvin / (density**2 * covered),
+        gamma=6 * one_kelvin / (math.sqrt(density) * covered),
     )
 
 

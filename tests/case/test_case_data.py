@@ -3,10 +3,12 @@ import pickle
 import numpy as np
 import pytest
 
+import fracctl as fc
 from fracctl.case.data import digests
 from fracctl.case.reading import check_case, read_case
 from fracctl.cli import main
 from fracctl.runtime.errors import InputError
+from fracctl.runtime.parallel import on_root
 from tests.case.samples import HEAT, write_case
 
 WITH_LOAD = HEAT.replace("[cost]", 'source = "2*load"\n\n[data]\nload = "load.csv"\n\n[cost]')
@@ -55,6 +57,30 @@ def test_a_changed_table_ends_a_checkpoint(tmp_path, capsys):
     (tmp_path / "load.csv").write_text(LOAD.replace("4", "4.000000001"))
     assert main(run) == 2
     assert "data.load was" in capsys.readouterr().err
+
+
+def test_a_steady_case_with_a_table_over_time_lacks_its_time(tmp_path):
+    read(tmp_path)
+    steady = WITH_LOAD.replace("[time]\nend = 1\nsteps = 8", "").replace("sin(pi*t) * ", "")
+    with pytest.raises(InputError, match=r"time: is missing.*load"):
+        read_case(write_case(tmp_path, steady))
+
+
+@pytest.mark.collective
+def test_units_in_a_case_that_is_in_si(comm, common_path):
+    def write():
+        write_case(common_path, WITH_LOAD)
+        (common_path / "load.csv").write_text("x [cm];load [kW/m³]\n0;0\n100;0,5")
+
+    on_root(comm, write)
+    path, si = common_path / "case.toml", ["objective.temperature_unit=C"]
+    (notice,) = fc.read_case(path, settings=si).problem.U.domain.notices
+    assert notice.startswith("data.load is in kW/m3, but")
+    scaled = [*si, "data.load.scale=1000"]
+    assert fc.read_case(path, settings=scaled).problem.U.domain.notices == ()
+    assert read_case(path, scaled).objective.source(0.0, np.full((3, 1), 0.25)) == pytest.approx(250)
+    with pytest.raises(InputError, match="the table load covers x from 0 to 1, and has no value for x = 1"):
+        _ = fc.read_case(path, settings=[*si, "mesh.scale=1.1"]).problem
 
 
 @pytest.mark.parametrize(
