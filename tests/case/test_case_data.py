@@ -62,7 +62,7 @@ def test_a_changed_table_ends_a_checkpoint(tmp_path, capsys):
 def test_a_steady_case_with_a_table_over_time_lacks_its_time(tmp_path):
     read(tmp_path)
     steady = WITH_LOAD.replace("[time]\nend = 1\nsteps = 8", "").replace("sin(pi*t) * ", "")
-    with pytest.raises(InputError, match=r"time: is missing.*load"):
+    with pytest.raises(InputError, match=r"lacks \[time\].*2\*load"):
         read_case(write_case(tmp_path, steady))
 
 
