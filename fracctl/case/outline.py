@@ -34,7 +34,7 @@ class Outline:
 
 @dataclass(frozen=True)
 class WarmUp:
-    """From `ROOM` to `WARM` in the time `ramp`, and then held for half as long, at about `power` in all.
+    """From `ROOM` to `WARM` in the time `ramp`, and then held for half as long.
 
     Heaters on a quarter of the part would need the `density`. The weights are multiples of those at which
     these heaters cost as much as an error of one kelvin. A 2D part has a `thickness`.
@@ -42,7 +42,6 @@ class WarmUp:
 
     thickness: float | None
     ramp: float
-    power: float
     density: float
     alpha: float
     beta: float
@@ -66,7 +65,6 @@ def warm_up(part: Outline) -> WarmUp:
     return WarmUp(
         thickness=thickness,
         ramp=ramp,
-        power=power,
         density=density,
         alpha=0.1 * one_kelvin / (density**2 * covered * end),
         beta=one_kelvin / (density**2 * covered),

@@ -66,7 +66,6 @@ length = {length}  # about the size of a heater
 {on}\
 sign = "positive"  # heaters cannot cool; or "negative" or "any"
 # max_coverage = 0.2  # cover at most this share; gamma is then searched for
-# max_power = {power}  # {power_unit}
 # max_amplitude = {amplitude}  # {unit}
 # allowed = {half}  # where heaters may go
 """
@@ -115,8 +114,6 @@ def template(part: Outline) -> str:
         gamma=_number(job.gamma),
         length=_number(part.length / 4),
         on=f'on = "{part.face}"  # the heaters are films on this face\n' if part.face else "",
-        power=_number(job.power),
-        power_unit="W/m² of the cross-section" if part.dim == 1 else "W",
         amplitude=_number(2 * job.density, 1),
     )
 
