@@ -53,8 +53,47 @@ def random_problem(seed, *, cells=None, steps=None, comm=MPI.COMM_WORLD):
         f, alpha = fc.Tracking(U, target=target), between(0.01, 1)
     p, s = float(rng.choice([0.05, 0.1, 0.3, 0.5, 0.7, 0.9, 1])), rng.uniform(0.1, 0.9)
     dense = fc.Problem(f, alpha=alpha, beta=alpha * between(0.003, 1), gamma=0, p=p, s=s)
-    # γ is a share of the value at which the solution for γ = 0 is as good as no control.
+    return _with_share_of_break_even(dense, between(0.1, 1.5))
+
+
+def plate_problem(seed, *, cells=24, comm=MPI.COMM_WORLD):
+    """A heated plate whose actuators the mesh resolves. Three seeds in four give a symmetric problem.
+
+    Seed 0 is the insulated square, on which nothing tells one place from another.
+    """
+    rng = np.random.default_rng(seed)
+
+    def between(low, high):
+        return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+    length = 1.5 if seed % 3 == 2 else 1.0
+    mesh = built_in(
+        [[0, length], [0, 1]], [round(cells * length**0.5), round(cells / length**0.5)], comm=comm
+    )
+    U = fc.SpaceTime(mesh, T=1, steps=8)
+    bumps = [(rng.random(2) * [length, 1], between(0.15, 0.4), between(0.5, 1)) for _ in range(4)]
+    shapes = [
+        lambda x: 1 + 0 * x[0],
+        lambda x: np.exp(-(((np.hypot(x[0] - length / 2, x[1] - 0.5) - 0.3) / 0.25) ** 2)),
+        lambda x: 1 + 0.3 * np.cos(2 * np.pi * x[0] / length) * np.cos(2 * np.pi * x[1]),
+        lambda x: sum(h * np.exp(-((np.hypot(x[0] - at[0], x[1] - at[1]) / r) ** 2)) for at, r, h in bumps),
+    ]
+    shape = shapes[seed % 4]
+    edge, kind = [({"flux": 0}, "regional"), ({"transfer": 0.2}, "integral")][seed // 4 % 2]
+    conductivity = between(0.03, 0.2) if seed else 0.1
+    f = fc.Heat(
+        U, conductivity=conductivity, target=lambda t, x: t * shape(x), boundary={"default": edge}, theta=0.5
+    )
+    if seed == 0:
+        return fc.Problem(f, alpha=1e-4, beta=3e-3, gamma=0.13, p=0.5, s=0.5, kind=kind)
+    p, s = float(rng.choice([0.3, 0.5, 0.5, 0.7])), rng.uniform(0.4, 0.7)
+    dense = fc.Problem(f, alpha=between(1e-4, 1e-3), beta=between(5e-4, 3e-3), gamma=0, p=p, s=s, kind=kind)
+    return _with_share_of_break_even(dense, between(0.35, 0.9))
+
+
+def _with_share_of_break_even(dense, share):
+    """γ is a share of the value at which the solution for γ = 0 is as good as no control."""
     result = fc.solve(dense)
-    extent = dense.replace(gamma=1).evaluate(result.u, result.w).sparsity
-    gamma = between(0.1, 1.5) * (result.zero_control_objective - result.objective) / extent
+    penalty = dense.replace(gamma=1).evaluate(result.u, result.w).sparsity
+    gamma = share * (result.zero_control_objective - result.objective) / penalty
     return dense.replace(gamma=float(f"{gamma:.2g}"))

@@ -54,6 +54,7 @@ def solve(
         subproblem: "condensed" solves for w alone; "full" is the paper's system in u, w, μ¹ and μ².
         max_iterations: 10000 by default.
         tolerance: Of the stopping rule; 1e-6 by default.
+        effort: Multiplies the work that the default method spends on finding a better minimum; 1 by default.
         options_prefix: The prefix of the subproblems' PETSc options; "fracctl_" by default.
         petsc_options: PETSc options for this run, without the prefix, such as {"ksp_monitor": None}.
 

@@ -27,6 +27,7 @@ class Settings:
     subproblem: str = option(Choice(SUBPROBLEMS), "condensed")
     max_iterations: int = option(Count(at_most=sys.maxsize), 10000, identifies=False)
     tolerance: float = option(Number(at_least=0, below=1), 1e-6)
+    effort: float = option(Number(above=0, at_most=1000), 1.0)
     options_prefix: str = option(None, "fracctl_")
     petsc_options: Mapping[str, Any] = option(None, {})
 
@@ -53,6 +54,8 @@ class Settings:
         for name in ONLY_FOR_MM:
             if self.method != "mm" and getattr(self, name) != getattr(Settings, name):
                 raise InputError(f"{name} is an option of method 'mm'; {self.method!r} chooses it by itself")
+        if self.method == "mm" and self.effort != 1:
+            raise InputError("effort is an option of the default method; 'mm' does not search")
 
     def _check_petsc(self) -> None:
         prefix, options = self.options_prefix, self.petsc_options

@@ -18,6 +18,8 @@ INACTIVE_WEIGHT = 0.01
 # another turn on another number of ranks.
 UPDATE_THRESHOLD = 0.1
 MAX_UPDATES = 70
+# L is halved, up to twice in a step, while it is this many times the curvature that the directions lack.
+L_MARGIN = 4
 # L stays above this share of its first value, so that the step's small linear system keeps half its digits.
 SMALLEST_L = 1e-8
 
@@ -33,12 +35,29 @@ SUBPROBLEM_RTOL = 0.03
 
 # Widths are given as multiples of w's amplitude. The first is above all of w, so the problem starts convex.
 FIRST_WIDTH = 2.0
-RESTART_WIDTHS = (1.0, 0.25, 4.0)
+RESTART_WIDTH = 1.0
+MOVE_WIDTHS = (1.0, 0.25, 4.0)
 # Below this width the chord changes only a fringe of the support.
 SMALLEST_WIDTH = 0.02
 STEPS_PER_WIDTH = 3
 # γ varies by this share from node to node, so that a layout does not wait for rounding to break a symmetry.
 JITTER = 0.01
+BIAS_DECAY = 0.5
+WEAKEST_BIAS = 0.2
+BIAS_STRENGTH = 0.5
+BIAS_WAVES = (1, 2, 4)
+DISCOUNT = 4
+FIRST_RESTARTS = 2
+RESTARTS_PER_RIVAL = 3
+MOST_RESTARTS = 12
+OTHER_LAYOUT = 0.2
+RIVAL = 0.05
+COARSE_MESH = 2000
+PATIENCE, LEAST_PATIENCE = 300, 8
+FULL_CREDIT = 3e-4
+RECOVERY = 0.25
+MAX_CAUTION = 6
+SUPPORT_SETTLED = 3e-3
 
 # The search
 

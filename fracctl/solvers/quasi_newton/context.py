@@ -58,6 +58,7 @@ class Context:
     Attributes:
         size: The number of unknowns of u on all ranks.
         penalty: ∫|w|^p.
+        f_is_convex, is_convex: Whether f, and the whole problem, are known to be.
         everywhere: The working set of all nodes.
     """
 
@@ -67,8 +68,10 @@ class Context:
         self.size = int(np.prod(self.U.shape[:-1])) * self.U.V.dofmap.index_map.size_global
         self.penalty = Sparsity(self.U, 1.0, self.problem.p, self.problem.quadrature)
         self.f_is_convex = bool(getattr(self.problem.f, "convex", False))
+        self.is_convex = self.f_is_convex and self.problem.p == 1
         self.everywhere = self._working = WorkingSet(self.problem)
         self._at_gamma = self.problem
+        self.last_sensitivity: object = None
 
     def at_gamma(self, gamma: float) -> Problem:
         """The problem with this γ."""

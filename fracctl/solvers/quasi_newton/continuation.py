@@ -5,6 +5,9 @@ p = 1; for τ = 0 it is the true one. Unlike those of ψ_ε, its minimisers have
 zero has to pay the whole price τ^p to get past the width.
 """
 
+import math
+from dataclasses import dataclass, replace
+
 import numpy as np
 
 from fracctl.runtime.arrays import Floats
@@ -13,23 +16,50 @@ from fracctl.solvers import tuning
 from fracctl.solvers.quasi_newton.context import Context, Point
 from fracctl.solvers.quasi_newton.curvature import Curvature
 
+_WAVES = 6
 
-def term(context: Context, gamma: float, width: float, point: Point) -> float:
+
+@dataclass(frozen=True)
+class Bias:
+    """A smooth random factor exp(strength · (φ − discount)) on γ, which leads to another layout.
+
+    φ has mean 0 and variance 1, and is a sum of plane waves with about `waves` half periods in the domain.
+    """
+
+    seed: int
+    waves: float
+    strength: float
+    discount: float
+
+    def weaker(self) -> "Bias | None":
+        strength = self.strength * tuning.BIAS_DECAY
+        return replace(self, strength=strength) if strength > tuning.WEAKEST_BIAS else None
+
+    def factor(self, context: Context) -> Floats:
+        rng, mass = np.random.default_rng(self.seed), context.U.node_weights * context.limits.allowed
+        vectors, phases = rng.normal(size=(3, _WAVES)), rng.uniform(0, 2 * np.pi, _WAVES)
+        field = np.cos(np.pi * self.waves / math.sqrt(2) * context.position @ vectors + phases).sum(axis=1)
+        measure, first, second = context.comm.allreduce(np.array([mass.sum(), mass @ field, mass @ field**2]))
+        deviation = math.sqrt(max(second / measure - (first / measure) ** 2, 1e-6))
+        return np.exp(self.strength * (np.clip((field - first / measure) / deviation, -3, 3) - self.discount))
+
+
+def term(context: Context, gamma: float, width: float, point: Point, bias: Bias | None = None) -> float:
     """The relaxed γ ∫|w|^p."""
     if not width:
         return gamma * point.penalty
     powers = point.w * np.maximum(point.w, width) ** (context.problem.p - 1)
-    return gamma * global_sum(context.comm, _weights(context) @ powers)
+    return gamma * global_sum(context.comm, _weights(context, bias) @ powers)
 
 
-def slope(context: Context, gamma: float, width: float, w: Floats) -> Floats:
+def slope(context: Context, gamma: float, width: float, w: Floats, bias: Bias | None = None) -> Floats:
     """The term's partial derivatives at w. It is concave, so they give a majorant."""
     if not gamma:
         return np.zeros_like(w)
     if not width:
         return gamma * context.penalty.slope(w)
     p = context.problem.p
-    return gamma * _weights(context) * np.where(w > width, p, 1.0) * np.maximum(w, width) ** (p - 1)
+    return gamma * _weights(context, bias) * np.where(w > width, p, 1.0) * np.maximum(w, width) ** (p - 1)
 
 
 def smallest_value(context: Context, model: Curvature, gamma: float) -> float:
@@ -44,10 +74,13 @@ def smallest_value(context: Context, model: Curvature, gamma: float) -> float:
 
 def narrower(context: Context, model: Curvature, gamma: float, width: float, w: Floats) -> float:
     """The next width: half of this one, or 0 once the chord no longer matters."""
+    if context.problem.p == 1:
+        return 0.0
     amplitude = context.amplitude(w)
     least = max(smallest_value(context, model, gamma), tuning.SMALLEST_WIDTH * amplitude)
     return width / 2 if amplitude and width > 1.2 * least else 0.0
 
 
-def _weights(context: Context) -> Floats:
-    return context.U.node_weights * (1 + tuning.JITTER * context.noise)
+def _weights(context: Context, bias: Bias | None) -> Floats:
+    weights = context.U.node_weights * (1 + tuning.JITTER * context.noise)
+    return weights * bias.factor(context) if bias else weights

@@ -78,12 +78,20 @@ class Curvature:
         above = values > 1.001 * self.L
         return (vectors[:, above] * np.sqrt(1 - self.L / values[above])).T
 
-    def rescale(self, needed: float, *, at_most: float) -> None:
-        """Move L towards the value that the last step `needed`: up by `at_most` times, or down by half."""
+    def rescale(self, needed: float, unmodelled: float, *, at_most: float) -> None:
+        """Adapt L to the last step.
+
+        Args:
+            needed: The L with which the model would have had f's curvature along it.
+            unmodelled: The part of that curvature which the directions lack.
+            at_most: The largest factor by which L may rise.
+        """
         if needed > 1.3 * self.L:
             self.L *= min(2 ** math.ceil(math.log2(needed / self.L) - 0.3), at_most)
-        elif needed < self.L / 8 and self.least < self.L:
-            self.L /= 2
+            return
+        for _ in range(2):
+            if unmodelled < self.L / tuning.L_MARGIN and self.least < self.L:
+                self.L /= 2
 
     def update(
         self, context: Context, along: Floats, curvature: float, change: Callable[[], Floats], reduced: Floats

@@ -11,6 +11,7 @@ from fracctl.solvers import tuning
 from fracctl.solvers.quasi_newton import continuation
 from fracctl.solvers.quasi_newton.context import Context, Point
 from fracctl.solvers.quasi_newton.curvature import Curvature
+from fracctl.solvers.quasi_newton.flip import Flip
 from fracctl.solvers.quasi_newton.step import Proposal, ProximalStep
 from fracctl.solvers.quasi_newton.working_set import WorkingSet
 
@@ -26,6 +27,7 @@ class Descent:
 
     Attributes:
         width: While it is positive the sparsity term is relaxed below this value of w. It falls to 0.
+        bias: On γ, while the width is positive. It fades as the width falls.
         previous: The iterate before `point`, unless the momentum has just been dropped.
         momentum_steps: The steps since the momentum was last dropped.
         steps: The steps tried with the present width.
@@ -37,6 +39,7 @@ class Descent:
     point: Point
     gamma: float
     width: float = 0.0
+    bias: continuation.Bias | None = None
     previous: Point | None = None
     momentum_steps: int = 0
     steps: int = 0
@@ -50,25 +53,25 @@ class Descent:
         """The recent gain of a step. One short step does not count fully: the momentum may have been lost."""
         return max(self.decrease, min(self.earlier_decrease / 2, 4 * self.decrease))
 
-    def advance(self, context: Context, model: Curvature) -> bool:
+    def advance(self, context: Context, model: Curvature, flip: Flip | None = None) -> bool:
         """Try one step, at the cost of one gradient, and say whether it was taken."""
         now, before, L = self.point, self.previous or self.point, model.L
         theta = self.momentum_steps / (self.momentum_steps + 3)
         ahead = np.maximum(_extrapolated(now.w, before.w, theta), now.w / 2)
-        slope = continuation.slope(context, self.gamma, self.width, ahead)
-        working = context.working_set(np.isfinite(slope) & context.limits.allowed | (before.w > 0))
+        if flip:
+            ahead[flip.nodes] = flip.w
+        slope = continuation.slope(context, self.gamma, self.width, ahead, self.bias)
+        working = context.working_set(np.isfinite(slope) & context.limits.allowed | (now.w + before.w > 0))
         u = working.restrict(now.u)
         anchor = _extrapolated(u, working.restrict(before.u), theta)
         # This is the gradient at the anchor if f is quadratic.
         gradient = _extrapolated(working.restrict(now.gradient), working.restrict(before.gradient), theta)
         force = context.force(anchor, gradient)
         step = ProximalStep(context, model, working, anchor=anchor, force=force, slope=slope)
-        proposal = step.solve(now, u)
+        proposal = step.solve(now, u, flip)
         self.newton, self.steps = step.newton, self.steps + 1
         trial = self._evaluate(context, working, proposal)
-        taken = trial is not None and self._take_if_no_worse(
-            context, working, trial, proposal, proposal.u - u
-        )
+        taken = trial is not None and self._take(context, working, trial, proposal, proposal.u - u, flip)
         if trial is not None:
             step.update_model(
                 proposal,
@@ -77,13 +80,18 @@ class Descent:
                 taken=taken,
             )
         if not taken:
-            if trial is None or not self.momentum_steps:  # otherwise the momentum may be to blame
+            if trial is None or not (self.momentum_steps or flip):  # otherwise these may be to blame
                 model.L = max(model.L, L * (2 if trial else 4))
             self.momentum_steps, self.previous = 0, None
         if self.width and self.steps >= tuning.STEPS_PER_WIDTH:
-            self.width = continuation.narrower(context, model, self.gamma, self.width, self.point.w)
-            self.steps, self.decrease, self.earlier_decrease = 0, math.inf, math.inf
+            self._sharpen(context, model)
         return taken
+
+    def _sharpen(self, context: Context, model: Curvature) -> None:
+        width = continuation.narrower(context, model, self.gamma, self.width, self.point.w)
+        if self.bias:  # the layout needs one width without it, to find its true edges
+            self.bias, width = self.bias.weaker(), width or self.width
+        self.width, self.steps, self.decrease, self.earlier_decrease = width, 0, math.inf, math.inf
 
     def _evaluate(self, context: Context, working: WorkingSet, proposal: Proposal) -> Point | None:
         try:
@@ -96,11 +104,23 @@ class Descent:
         self.failures = 0
         return trial
 
-    def _take_if_no_worse(
-        self, context: Context, working: WorkingSet, trial: Point, proposal: Proposal, moved: Floats
+    def _take(
+        self,
+        context: Context,
+        working: WorkingSet,
+        trial: Point,
+        proposal: Proposal,
+        moved: Floats,
+        flip: Flip | None,
     ) -> bool:
+        """Go on to the trial point, unless it is worse."""
         point = self.point
-        before, after = (continuation.term(context, self.gamma, self.width, at) for at in (point, trial))
+        if flip and flip.forced:
+            self.point = trial
+            return True
+        before, after = (
+            continuation.term(context, self.gamma, self.width, at, self.bias) for at in (point, trial)
+        )
         saved, scale = point.cost - trial.cost + before - after, point.scale(self.gamma)
         decrease = point.value - trial.value + saved
         if abs(decrease) <= _NOISE * (abs(point.value) + scale):

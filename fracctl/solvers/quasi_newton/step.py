@@ -7,6 +7,7 @@ guess that is usually good enough.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from fracctl.solvers import tuning
 from fracctl.solvers.quasi_newton.active_set import ActiveSet
 from fracctl.solvers.quasi_newton.context import Context, Point
 from fracctl.solvers.quasi_newton.curvature import Curvature
+from fracctl.solvers.quasi_newton.flip import Flip
 from fracctl.solvers.quasi_newton.working_set import WorkingSet
 from fracctl.solvers.subproblem.model import Model
 
@@ -23,6 +25,12 @@ _MAX_NEWTON = 10
 _MAX_SHORTENINGS = 5
 # Relative to u. The gradient's change along a shorter step is mostly rounding.
 _TINY_STEP = 1e-11
+
+
+class _Start(NamedTuple):
+    u: Floats  # restricted
+    w: Floats
+    regularity: Floats
 
 
 @dataclass(frozen=True)
@@ -82,13 +90,14 @@ class ProximalStep:
         self.newton = 0
         self._reduced_gram = np.zeros((len(model.directions),) * 2)
 
-    def solve(self, point: Point, u: Floats) -> Proposal:
+    def solve(self, point: Point, u: Floats, flip: Flip | None) -> Proposal:
         """The minimiser, near enough. `point` is the last iterate, and u its control, restricted."""
-        proposal = self._propose(self._first_guess(point, u), point)
+        start = self._flipped(u, point.w, flip) if flip else _Start(u, point.w, point.regularity)
+        proposal = self._propose(self._first_guess(start), start)
         for _ in range(_MAX_NEWTON):
             if self._is_accurate(proposal):
                 break
-            active = self._active_set(proposal, proposal.u, proposal.centre)
+            active = self._active_set(proposal, proposal.centre)
             proposal = self._search_line(proposal, self._newton(active, proposal.ascent))
         return proposal
 
@@ -101,33 +110,42 @@ class ProximalStep:
             return
         curvature = self._working.inner(proposal.step, change)
         needed = float(curvature - proposal.image @ proposal.image) / proposal.square
-        model.rescale(needed, at_most=4 if taken else 64)
+        unmodelled = float(curvature - proposal.along @ proposal.along) / proposal.square
         if abs(needed - L) > 1e-6 * L:  # a model that is exact, as for tracking, stays as it is
+            model.rescale(needed, unmodelled, at_most=4 if taken else 64)
             model.update(self._context, proposal.along, curvature, whole_change, self._reduced_gram)
 
-    def _first_guess(self, point: Point, u: Floats) -> Floats:
-        """The z that is right if the active constraints stay as they are at `point`."""
+    def _flipped(self, u: Floats, w: Floats, flip: Flip) -> _Start:
+        """Flipping single nodes meets f's local curvature, not L: the proximal term must not resist it."""
+        columns, u, w = self._working.positions(flip.nodes), u.copy(), w.copy()
+        relief = (self._model.L - self._model.local) / self._curvature
+        self._centre[..., columns] += relief * (flip.u - u[..., columns])
+        u[..., columns], w[flip.nodes] = flip.u, flip.w
+        return _Start(u, w, self._context.regularity(w))
+
+    def _first_guess(self, start: _Start) -> Floats:
+        """The z that is right if the active constraints stay as they are at the start."""
         if not len(self._excess):
             return np.zeros(0)
-        active = self._active_set(point, u, self._centre)
-        force = self._centre - u
+        active = self._active_set(start, self._centre)
+        force = self._centre - start.u
         force *= self._curvature
-        envelope_force = -(point.regularity + np.where(np.isfinite(self._slope), self._slope, 0.0))
+        envelope_force = -(start.regularity + np.where(np.isfinite(self._slope), self._slope, 0.0))
         step = active.tangential_response(force)
-        step += u
+        step += start.u
         step -= self._anchor
         along = self._model.products(self._context, self._working, step)
         along += active.envelope_response(force, self._working.restrict(envelope_force))
         return self._newton(active, self._excess @ along)
 
-    def _active_set(self, at: Point | Proposal, u: Floats, centre: Floats) -> ActiveSet:
+    def _active_set(self, at: _Start | Proposal, centre: Floats) -> ActiveSet:
         working = self._working
         active = ActiveSet(
             self._context,
             working,
             self._model.restricted(working),
             self._curvature,
-            u=u,
+            u=at.u,
             w=working.restrict(at.w),
             centre=centre,
             regularity=working.restrict(at.regularity),
@@ -148,7 +166,7 @@ class ProximalStep:
             length *= max(0.1, float(rise / (rise - rise_there)))
         return proposal
 
-    def _propose(self, z: Floats, start: Point | Proposal) -> Proposal:
+    def _propose(self, z: Floats, start: _Start | Proposal) -> Proposal:
         context, model, working = self._context, self._model, self._working
         centre = self._centre
         if len(z):

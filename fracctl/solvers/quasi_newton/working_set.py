@@ -28,6 +28,10 @@ class WorkingSet:
         """The values at these nodes. If that is all nodes, it is the same array."""
         return values if self.nodes is None else values.take(self.nodes, axis=-1)
 
+    def positions(self, nodes: Indices) -> Indices:
+        """Where some of these nodes are in a restricted array."""
+        return nodes if self.nodes is None else np.searchsorted(self.nodes, nodes)
+
     def extend(self, values: Floats) -> Floats:
         """A restricted array on all owned nodes, with zeros at the others."""
         if self.nodes is None:

@@ -9,7 +9,7 @@ from fracctl.runtime.arrays import Floats
 from fracctl.runtime.errors import InputError
 from fracctl.runtime.parallel import global_max
 from fracctl.solvers.quasi_newton.context import Context, Point
-from fracctl.solvers.support_search.fixed_gamma import break_even, trial_budget
+from fracctl.solvers.support_search.fixed_gamma import break_even
 from fracctl.solvers.support_search.search import Search
 from fracctl.spaces.neighbours import largest_nearby
 
@@ -48,7 +48,7 @@ class CoverageLimit:
     def first(self, context: Context, start: Point) -> Search:
         _check_limit(context)
         self.fitting = start if context.is_zero(start) else context.zero()
-        return Search.begin(context, 0.0, start, budget=0, polish=False)
+        return Search.begin(context, 0.0, start, share=0, polish=False)
 
     def answer(self, context: Context, search: Search) -> tuple[Point, float]:
         """The best point so far that keeps the limit, and its γ."""
@@ -71,9 +71,7 @@ class CoverageLimit:
         convex = context.problem.p == 1
         if not self._is_close(context) and not self._is_narrow(context):
             gamma = self._next_gamma(context, search.best)
-            return Search.begin(
-                context, gamma, search.best, budget=trial_budget(context) // 10, polish=convex, cold=True
-            )
+            return Search.begin(context, gamma, search.best, share=0.1, polish=convex, cold=True)
         if convex:
             return None
         self.phase, self.rounds = "trim", 0
@@ -112,12 +110,12 @@ class CoverageLimit:
             return None
         start = context.evaluate(context.limits.clip(self.wide.u, w), w)
         gamma = (self.low or self.high) * _CHEAPER**self.rounds
-        return Search.begin(context, gamma, start, budget=0, polish=False)
+        return Search.begin(context, gamma, start, share=0, polish=False)
 
     def _check_again(self, context: Context, search: Search) -> Search:
         """The support may yet grow while the descent for γ = 0 is finished."""
         self.high, self.fitting = math.inf, context.zero()
-        return Search.begin(context, 0.0, search.best, budget=0, polish=True)
+        return Search.begin(context, 0.0, search.best, share=0, polish=True)
 
     def _fitted(self, context: Context) -> float:
         return context.coverage(self.fitting.w) if self.fitting else 0.0
@@ -149,9 +147,8 @@ class CoverageLimit:
         least = min(self._fitted(context) - _SLACK, (1 - 4 * _CLOSE) * _limit(context))
         start = self.fitting or context.zero()
         search = Search.begin(
-            context, self.fitting_gamma, start, budget=trial_budget(context) // 2, polish=True
+            context, self.fitting_gamma, start, share=0.5, polish=True, coverage=(least, _limit(context))
         )
-        search.least, search.most = least, _limit(context)
         self.phase, self.fitting, self.wide = "final", None, None
         return search
 

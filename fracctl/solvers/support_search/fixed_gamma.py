@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from fracctl.runtime.parallel import global_max
-from fracctl.solvers import tuning
 from fracctl.solvers.quasi_newton.context import Context, Point
 from fracctl.solvers.support_search.search import Search
 
@@ -14,11 +13,6 @@ _MAX_ROUNDS = 12
 # Shares of the break-even γ: where the next round is solved, and what the user is told to try.
 _JUST_BELOW = 0.99
 _SAFELY_BELOW = 0.9
-
-
-def trial_budget(context: Context) -> int:
-    """The iterations that trials on the support may take: fewer where each is dear."""
-    return round(tuning.TRIAL_BUDGET * min(tuning.SMALL_PROBLEM / context.size, 1.0) ** (1 / 3))
 
 
 def break_even(context: Context, point: Point) -> float:
@@ -45,9 +39,7 @@ class FixedGamma:
 
     def first(self, context: Context, start: Point) -> Search:
         gamma = context.problem.sparsity.gamma
-        return Search.begin(
-            context, gamma, start, budget=trial_budget(context), polish=True, cold=context.is_zero(start)
-        )
+        return Search.begin(context, gamma, start, share=1, polish=True, cold=context.is_zero(start))
 
     def answer(self, context: Context, search: Search) -> tuple[Point, float]:
         """The best point so far, and its γ."""
@@ -57,20 +49,18 @@ class FixedGamma:
         """The next search, or None at the end."""
         gamma, point = context.problem.sparsity.gamma, search.best
         if self.zero is None:
-            if context.problem.p == 1 or gamma == 0 or self.rounds or not context.is_zero(point):
+            if context.is_convex or gamma == 0 or self.rounds or not context.is_zero(point):
                 return None
             self.zero = point
-            return Search.begin(context, 0.0, point, budget=0, polish=False)
+            return Search.begin(context, 0.0, point, share=0, polish=False)
         previous, self.threshold = self.threshold, max(self.threshold, break_even(context, point))
         self.rounds += 1
         if self.threshold > gamma:
             self.zero = None
-            return Search.begin(context, gamma, point, budget=trial_budget(context), polish=True)
+            return Search.begin(context, gamma, point, share=1, polish=True)
         if self.threshold <= 1.005 * previous or self.rounds == _MAX_ROUNDS:
             return None
-        return Search.begin(
-            context, _JUST_BELOW * self.threshold, point, budget=trial_budget(context) // 20, polish=False
-        )
+        return Search.begin(context, _JUST_BELOW * self.threshold, point, share=0.05, polish=False)
 
     def warning(self, context: Context, point: Point) -> str | None:
         """What the user should know of the answer."""

@@ -40,7 +40,7 @@ def accelerate(run: Run) -> Iterator[Iterate]:
     assert strategy
     while not method.search.stalled:
         search = method.search
-        descent, L = search.descent, model.L
+        descent, L = search.trial.descent, model.L
         search.advance(context, model)
         following = strategy.after(context, search) if search.stage == "done" else search
         method.search = search = following or search

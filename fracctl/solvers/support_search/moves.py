@@ -113,7 +113,7 @@ def cut(sensitivity: Sensitivity, level: int) -> Floats | None:
 
 
 MOVES: dict[str, Move] = {
-    move.__name__: move for move in (add, remove, thin, drop, shrink, grow, shift, seed, cut, hop)
+    move.__name__: move for move in (drop, seed, add, remove, thin, shrink, grow, shift, cut, hop)
 }
 
 

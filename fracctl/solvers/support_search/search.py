@@ -1,4 +1,4 @@
-"""The search for the best point at one γ: continuation, trials on the support, and a last descent."""
+"""The search for the best point at one γ: continuation, restarts, moves, and a last descent."""
 
 import logging
 import math
@@ -7,7 +7,6 @@ from typing import Self
 
 from fracctl.problem.stationarity import check_stationarity
 from fracctl.runtime.arrays import Floats
-from fracctl.runtime.errors import ConvergenceError
 from fracctl.runtime.parallel import global_any
 from fracctl.solvers import tuning
 from fracctl.solvers.quasi_newton import continuation
@@ -15,9 +14,12 @@ from fracctl.solvers.quasi_newton.context import Context, Point
 from fracctl.solvers.quasi_newton.curvature import Curvature
 from fracctl.solvers.quasi_newton.descent import Descent
 from fracctl.solvers.quasi_newton.residual import natural_residual
+from fracctl.solvers.support_search.budget import Budget, coarseness
 from fracctl.solvers.support_search.moves import MOVES
+from fracctl.solvers.support_search.restarts import Restarts
 from fracctl.solvers.support_search.schedule import CONTINUATION, Schedule
-from fracctl.solvers.support_search.sensitivity import Sensitivity
+from fracctl.solvers.support_search.sensitivity import sensitivity_at
+from fracctl.solvers.support_search.trial import Trial
 
 logger = logging.getLogger(__name__)
 
@@ -27,43 +29,72 @@ _TIE = 1e-10
 
 @dataclass
 class Search:
-    """Goes through the stages "unpenalised" (γ = 0, to learn the size of w), "trial", "polish" and "done".
+    """Goes through the stages "unpenalised", "first", "restart", "move", "polish" and "done".
 
     Attributes:
         best: The best point so far.
-        budget: The gradients that are left for trials after the first.
         polish: Whether to end with a descent to a stationary point.
         least, most: The coverage that `best` has to keep.
+        origin: The best point when the present restart began.
         incumbent: The objective that the present descent has to beat.
         stationarity, idle: In the last descent, the lowest residual and the steps since any progress.
     """
 
     gamma: float
-    descent: Descent
     best: Point
+    trial: Trial
     stage: str
-    budget: int
     polish: bool
+    budget: Budget
+    restarts: Restarts = field(default_factory=Restarts)
+    schedule: Schedule = field(default_factory=Schedule)
     least: float = 0.0
     most: float = math.inf
+    origin: Point | None = None
     incumbent: float = math.inf
-    schedule: Schedule = field(default_factory=Schedule)
     stationarity: float = math.inf
     idle: int = 0
 
-    def __post_init__(self) -> None:
-        self._sensitivity: Sensitivity | None = None
-
     @classmethod
     def begin(
-        cls, context: Context, gamma: float, start: Point, *, budget: int, polish: bool, cold: bool = False
+        cls,
+        context: Context,
+        gamma: float,
+        start: Point,
+        *,
+        share: float,
+        polish: bool,
+        cold: bool = False,
+        coverage: tuple[float, float] = (0.0, math.inf),
     ) -> Self:
-        """A search from the layout of `start`, or if it is `cold`, from the continuation's."""
+        """A search from the layout of `start`, or if it is `cold`, from the continuation's.
+
+        It gets this `share` of the work that the user's effort stands for. With 0 it is a single descent, and
+        with 1 it has restarts.
+        """
         best = start if start.objective(gamma) <= context.run.zero_objective else context.zero()
-        if context.problem.p == 1 or gamma == 0:
-            return cls(gamma, Descent(best, gamma), best, "polish" if polish else "trial", 0, polish)
-        descent = Descent(start, 0.0 if cold else gamma)
-        return cls(gamma, descent, best, "unpenalised" if cold else "trial", budget, polish)
+        effort = share * context.run.settings.effort
+        budget = Budget.of(context, effort)
+        if context.is_convex or gamma == 0:
+            return cls(
+                gamma,
+                best,
+                Trial(Descent(best, gamma)),
+                "polish" if polish else "first",
+                polish,
+                Budget.of(context, 0),
+            )
+        search = cls(gamma, best, Trial(Descent(start, 0.0)), "unpenalised", polish, budget)
+        search.least, search.most = coverage
+        if not cold:
+            search.stage, search.trial = "first", search._trial(context, Descent(start, gamma))
+        if share == 1:
+            search.restarts = Restarts(
+                allowed=effort - 1 + tuning.FIRST_RESTARTS * math.sqrt(coarseness(context)),
+                per_rival=effort * tuning.RESTARTS_PER_RIVAL,
+                most=effort * max(tuning.MOST_RESTARTS * math.sqrt(coarseness(context)), 2),
+            )
+        return search
 
     @property
     def stalled(self) -> bool:
@@ -71,105 +102,110 @@ class Search:
 
     def advance(self, context: Context, model: Curvature) -> None:
         """Take one iteration, and prepare the next."""
-        self.descent.advance(context, model)
+        self.trial.advance(context, model)
+        descent = self.trial.descent
         if self.stage == "polish":
             model.allow_update()
             self._check(context)
         elif self.stage == "unpenalised":
             self._keep_if_better(context)
-            if self.descent.steps >= tuning.UNPENALISED_STEPS and self.descent.previous:
-                self.stage, self.descent = (
-                    "trial",
-                    self._continuation(context, model, self.descent.point, tuning.FIRST_WIDTH),
-                )
+            if descent.steps >= tuning.UNPENALISED_STEPS and descent.decrease < math.inf:
+                self.stage = "first"
+                self.trial = self._continuation(context, model, descent.point, tuning.FIRST_WIDTH)
         else:
-            self.budget -= bool(self.schedule.move)
-            over = self._trial_is_over()
+            if self.stage == "move":
+                self.budget.spend()
+            over = self.trial.is_over(self.incumbent)
             if over or not self.least:  # a descent under way may yet lose nodes
                 self._keep_if_better(context)
             if over:
                 self._next_trial(context, model)
 
     def _keep_if_better(self, context: Context) -> None:
-        point, gamma = self.descent.point, self.gamma
+        point, gamma = self.trial.descent.point, self.gamma
         gain = self.best.objective(gamma) - point.objective(gamma)
         # With the coverage fixed, a lower sparsity term is no gain if the rest pays for it.
         useful = self.most == math.inf or point.objective(0.0) <= self.best.objective(0.0)
         if gain > _TIE * point.scale(gamma) and useful and self._fits(context, point.w):
-            self.best, self._sensitivity = point, None
+            self.best = point
+
+    def _next_trial(self, context: Context, model: Curvature) -> None:
+        objective, end = self.best.objective(self.gamma), self.trial.descent.point
+        gain = (self.incumbent - objective) / (self.best.scale(self.gamma) or 1.0)
+        logger.debug("%s %s ends at %.10g", self.stage, self.schedule.move, end.objective(self.gamma))
+        self.incumbent = objective
+        if self.origin:
+            self.restarts.compare(context, self.gamma, self.origin, end)
+            self.origin = None
+        if (
+            self.stage != "move"
+            and not context.is_zero(self.best)
+            and (bias := self.restarts.next_bias(context))
+        ):
+            self.stage, self.origin = "restart", self.best
+            self.trial = self._continuation(context, model, self.best, tuning.RESTART_WIDTH, bias)
+            return
+        if self.stage == "move":
+            self.budget.earn(gain)
+        for move in () if self.budget.is_spent or context.problem.p == 1 else self.schedule.conclude(gain):
+            if trial := self._open(context, model, move):
+                self.stage, self.schedule.move, self.trial = "move", move, trial
+                return
+        self.stage, self.trial = (
+            "polish" if self.polish else "done",
+            self._trial(context, Descent(self.best, self.gamma)),
+        )
+
+    def _open(self, context: Context, model: Curvature, move: str) -> Trial | None:
+        """The move's next trial, if it has one left."""
+        if move == CONTINUATION:
+            level = self.schedule.level(CONTINUATION)
+            if level == len(tuning.MOVE_WIDTHS) or context.is_zero(self.best):
+                return None
+            return self._continuation(context, model, self.best, tuning.MOVE_WIDTHS[level])
+        nodes = sensitivity_at(context, self.best, self.gamma, model)
+        while (w := MOVES[move](nodes, self.schedule.level(move))) is not None:
+            if global_any(context.comm, w) and self._fits(context, w):
+                return Trial(Descent(self.best, self.gamma), opening=w)
+            self.schedule.lower(move)
+        return None
 
     def _fits(self, context: Context, w: Floats) -> bool:
         return self.most == math.inf or self.least <= context.coverage(w) <= self.most
 
-    def _trial_is_over(self) -> bool:
-        descent = self.descent
-        if descent.width or descent.steps < 2:
-            return False
-        scale, lead = descent.point.scale(self.gamma), self.incumbent - descent.point.objective(self.gamma)
-        enough = (
-            min(tuning.SHARE_OF_LEAD * lead, tuning.SETTLED * scale)
-            if lead > 0
-            else -lead / tuning.CATCH_UP_STEPS
-        )
-        return descent.rate <= max(enough, tuning.AT_REST * scale) or descent.steps >= tuning.LONGEST_TRIAL
+    def _trial(self, context: Context, descent: Descent) -> Trial:
+        free = context.problem.p < 1 and self.most == math.inf and self.budget.patience > 0
+        return Trial(descent, thresholding=free)
 
-    def _next_trial(self, context: Context, model: Curvature) -> None:
-        schedule, objective = self.schedule, self.best.objective(self.gamma)
-        gain = (self.incumbent - objective) / (self.best.scale(self.gamma) or 1.0)
-        logger.debug(
-            "after %s %d: %.10g", schedule.move or "the start", schedule.level(schedule.move), objective
-        )
-        self.incumbent = objective
-        for move in schedule.conclude(gain) if self.budget > 0 else ():
-            if descent := self._open(context, model, move):
-                schedule.move, self.descent = move, descent
-                return
-        self.stage, self.descent = "polish" if self.polish else "done", Descent(self.best, self.gamma)
-
-    def _open(self, context: Context, model: Curvature, move: str) -> Descent | None:
-        """The move's next trial, if it has one left."""
-        if move == CONTINUATION:
-            level = self.schedule.level(CONTINUATION)
-            possible = level < len(tuning.RESTART_WIDTHS) and not context.is_zero(self.best)
-            return (
-                self._continuation(context, model, self.best, tuning.RESTART_WIDTHS[level])
-                if possible
-                else None
-            )
-        self._sensitivity = sensitivity = self._sensitivity or Sensitivity(
-            context, self.best, self.gamma, model.local
-        )
-        while (w := MOVES[move](sensitivity, self.schedule.level(move))) is not None:
-            if global_any(context.comm, w) and self._fits(context, w):
-                self.budget -= 1
-                try:
-                    return Descent(context.evaluate(sensitivity.control(w), w), self.gamma)
-                except ConvergenceError as error:
-                    logger.debug("%s is passed over: %s", move, error)
-            self.schedule.lower(move)
-        return None
-
-    def _continuation(self, context: Context, model: Curvature, point: Point, share: float) -> Descent:
+    def _continuation(
+        self,
+        context: Context,
+        model: Curvature,
+        point: Point,
+        share: float,
+        bias: continuation.Bias | None = None,
+    ) -> Trial:
         width = max(
             share * context.amplitude(point.w), continuation.smallest_value(context, model, self.gamma)
         )
-        return Descent(point, self.gamma, width)
+        return self._trial(context, Descent(point, self.gamma, width, bias))
 
     def _check(self, context: Context) -> None:
         """End the last descent if it is stationary, and watch its progress."""
-        tolerance = context.run.settings.tolerance
-        self.best = point = self.descent.point
+        tolerance, descent = context.run.settings.tolerance, self.trial.descent
+        self.best = point = descent.point
         objective, scale = point.objective(self.gamma), point.scale(self.gamma)
         self.idle += 1
         if objective < self.incumbent - tuning.SUCCESS * scale:
             self.incumbent, self.idle = objective, 0
         residual = natural_residual(context, point, self.gamma)
+        if residual < tuning.SUPPORT_SETTLED:
+            self.trial.thresholding = False
         if residual < tolerance:
-            residual = check_stationarity(
-                context.at_gamma(self.gamma), point.u, point.w, point.gradient
-            ).residual
-            # βWw was summed up step by step, which is what the two may differ by.
-            self.best = self.descent.point = context.refreshed(point)
+            problem = context.at_gamma(self.gamma)
+            residual = check_stationarity(problem, point.u, point.w, point.gradient).residual
+            # βWw was summed up step by step, which is what the two residuals may differ by.
+            self.best = descent.point = context.refreshed(point)
         if residual < 0.9 * self.stationarity:
             self.stationarity, self.idle = residual, 0
         if residual < tolerance:

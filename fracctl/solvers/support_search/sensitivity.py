@@ -1,4 +1,4 @@
-"""What each node would be worth if it alone could change."""
+"""What each node would be worth if it alone could change: the discrete form of a topological derivative."""
 
 from functools import cached_property
 
@@ -6,10 +6,13 @@ import numpy as np
 
 from fracctl.runtime.arrays import Floats, Mask
 from fracctl.solvers.quasi_newton.context import Context, Point
+from fracctl.solvers.quasi_newton.curvature import Curvature
+from fracctl.solvers.quasi_newton.flip import Flip
 from fracctl.spaces.components import Components, connected_components
 from fracctl.spaces.neighbours import largest_nearby, widened
 
-_BISECTIONS = 12
+# Each round fits a parabola to the gain. The worth is a maximum, so it errs by the square of what is left.
+_ROUNDS = 3
 _NO_WORTH = -100.0
 _TIE = 1e-5
 
@@ -25,17 +28,15 @@ class Sensitivity:
     """
 
     def __init__(self, context: Context, point: Point, gamma: float, local: float) -> None:
-        self.context, self.point, self.gamma, self.local = context, point, gamma, local
+        self.context, self.point, self.gamma = context, point, gamma
         self.on = point.w > 0
         self._curvature = context.problem.alpha + local
-        self._force = context.force(point.u, point.gradient)
-        self.centre = (local * point.u - self._force) / self._curvature
-        self._reach = context.limits.reach(self.centre)
-        # The neighbours hold a node up, as a rule: W's entries off the diagonal are mostly negative.
-        self._lift = context.stiffness * point.w - point.regularity / context.U.node_weights
-        self.height = self._best_height()
+        self.centre = local * point.u
+        self.centre -= context.force(point.u, point.gradient)
+        self.centre /= self._curvature
+        self.height, gain = self._best_height()
         with np.errstate(divide="ignore", invalid="ignore"):
-            worth = np.log(self._gain(self.height)[0] / (gamma * self.height**context.problem.p))
+            worth = np.log(gain / (gamma * self.height**context.problem.p))
         self.worth = np.fmax(worth, _NO_WORTH) + _TIE * context.noise
 
     @cached_property
@@ -64,47 +65,51 @@ class Sensitivity:
 
     @cached_property
     def component_worth(self) -> Floats:
-        """What each component gains over what its sparsity term costs."""
+        """What each connected component gains over what its sparsity term costs."""
         context, point, U = self.context, self.point, self.context.U
-        gain = U.time_weights @ (context.limits.dot(point.u, self.centre - point.u / 2)) * self._curvature
+        gain = U.time_weights @ context.limits.dot(point.u, self.centre - point.u / 2) * self._curvature
         gains = self.components.sums(U, U.node_weights * gain - point.w * point.regularity / 2)
         costs = U.node_weights * point.w**context.problem.p * (1 + _TIE * context.noise)
         return gains / self.components.sums(U, self.gamma * costs)
 
-    def control(self, w: Floats) -> Floats:
-        """A control for another envelope: the old one wherever w is unchanged."""
-        return np.where(w == self.point.w, self.point.u, self.context.limits.clip(self.centre, w))
+    def flip(self, w: Floats, *, forced: bool) -> Flip:
+        """The change to another envelope, with the control that each node would take under it."""
+        nodes = np.flatnonzero(w != self.point.w)
+        return Flip(nodes, self.context.limits.clip(self.centre[..., nodes], w[nodes]), w[nodes], forced)
 
-    def _gain(self, x: Floats) -> tuple[Floats, Floats]:
-        """How much lower the objective is, per measure and without its sparsity term, with w = x than 0."""
-        tau, stiffness = self.context.U.time_weights, self.context.stiffness
-        used = np.minimum(self._reach, x)
-        gain = np.einsum("j,ji,ji->i", tau, used, self._reach) - np.einsum("j,ji,ji->i", tau, used, used) / 2
-        slope = self._total_reach - tau @ used
-        return (
-            self._curvature * gain + x * (self._lift - stiffness * x / 2),
-            self._curvature * slope + self._lift - stiffness * x,
-        )
+    def _best_height(self) -> tuple[Floats, Floats]:
+        """The x that maximises gain(x) / x^p, and its gain.
 
-    @cached_property
-    def _total_reach(self) -> Floats:
-        return self.context.U.time_weights @ self._reach
+        gain(x) is how much lower the objective is, per measure and without its sparsity term, with w = x than
+        with w = 0. It is a + bx − cx²/2 as long as the same times are clipped.
+        """
+        context, point, p, tau = self.context, self.point, self.context.problem.p, self.context.U.time_weights
+        reach, stiffness = context.limits.reach(self.centre), context.stiffness
+        # The neighbours hold a node up, as a rule: W's entries off the diagonal are mostly negative.
+        lift = stiffness * point.w - point.regularity / context.U.node_weights
+        total, square = tau @ reach, np.einsum("j,ji,ji->i", tau, reach, reach)
+        pull = np.maximum(self._curvature * total + lift, 0.0)
+        # With all times clipped a = 0 and c is largest. That gives the least x that can be the best.
+        least = 2 * (1 - p) / (2 - p) * pull / (self._curvature * context.U.T + stiffness)
+        x = least = np.minimum(least, context.limits.upper)
+        clipped = np.empty_like(reach)
+        height, best = np.zeros_like(x), np.zeros_like(x)
+        for _ in range(_ROUNDS):
+            c = self._curvature * (tau @ np.greater(reach, x, out=clipped)) + stiffness
+            b = self._curvature * (tau @ np.multiply(clipped, reach, out=clipped)) + lift
+            a = self._curvature * (square - tau @ np.square(clipped, out=clipped)) / 2
+            gain = a * (x > 0) + x * (b - c * x / 2)
+            better = gain * height**p >= best * x**p
+            height, best = np.where(better, x, height), np.where(better, gain, best)
+            root = np.sqrt(np.maximum(((1 - p) * b) ** 2 - 2 * (2 - p) * p * a * c, 0.0))
+            x = np.divide((1 - p) * b + root, (2 - p) * c, out=x.copy(), where=c > 0)
+            x = np.clip(x, least, context.limits.upper) * (pull > 0)
+        return height, best
 
-    def _best_height(self) -> Floats:
-        """The x that maximises gain(x) / x^p, which rises to a single peak."""
-        context, p = self.context, self.context.problem.p
-        pull = np.maximum(self._curvature * self._total_reach + self._lift, 0.0)
-        low = (1 - p) * pull / (self._curvature * context.U.T + context.stiffness) / 2
-        high = self._reach.max(axis=0)
-        if context.problem.beta:
-            high = np.maximum(high, self._lift / np.where(context.limits.allowed, context.stiffness, 1.0))
-        low, high = (
-            np.minimum(low, context.limits.upper),
-            np.clip(high, 0.0, context.limits.upper) * (pull > 0),
-        )
-        for _ in range(_BISECTIONS):
-            middle = np.sqrt(low) * np.sqrt(high)
-            gain, slope = self._gain(middle)
-            rising = middle * slope > p * gain
-            low, high = np.where(rising, middle, low), np.where(rising, high, middle)
-        return np.sqrt(low) * np.sqrt(high)
+
+def sensitivity_at(context: Context, point: Point, gamma: float, model: Curvature) -> Sensitivity:
+    """That of a point. Asking again for the same one costs nothing, as the moves do until one succeeds."""
+    last = context.last_sensitivity
+    if not isinstance(last, Sensitivity) or last.point is not point or last.gamma != gamma:
+        last = context.last_sensitivity = Sensitivity(context, point, gamma, model.local)
+    return last
