@@ -16,7 +16,7 @@ def heat_example(*, refine=1, comm=MPI.COMM_WORLD, **costs):
         return np.sin(np.pi * t) * (np.sin(np.pi * x[0]) + 0.6 * x[0] * np.sin(3 * np.pi * x[0]))
 
     costs = {"alpha": 1e-4, "beta": 1e-5, "gamma": 2e-3, "p": 1, "s": 0.25} | costs
-    return fc.Problem(fc.Heat(U, conductivity=0.1, target=target), **costs)
+    return fc.Problem(fc.Heat(U, conductivity=0.1, target=target, theta=0.5), **costs)
 
 
 def paper_square(*, comm=MPI.COMM_WORLD, **costs):

@@ -20,7 +20,7 @@ def rod(cells=32, steps=8, *, comm=MPI.COMM_SELF, mass="lumped", unit=1.0, metre
     options = {"alpha": 1e-4, "beta": 1e-5, "gamma": 2e-3, "p": 1, "s": 0.25, "length": metre} | changes
     if options["gamma"]:
         options["gamma"] *= unit ** (2 - options["p"])
-    return fc.Problem(fc.Heat(U, conductivity=0.1 * metre**2, target=target), **options)
+    return fc.Problem(fc.Heat(U, conductivity=0.1 * metre**2, target=target, theta=0.5), **options)
 
 
 def symmetric_rod(comm, **changes):
