@@ -107,7 +107,7 @@ class Design(Layout):
         converged: False if the search was stopped before its end.
         warnings: If the specification is not met, the first one says so.
         history: For each round of the search, "zones" and the best "objective" so far.
-        evaluations: How often f's "value" and "gradient" were taken, and the "model" of it.
+        evaluations: How often f's "value" and "gradient" were taken.
         seconds: The time taken by the "model", the "sparse" solve, the "search", the "check" and in "total".
     """
 

@@ -1,0 +1,1 @@
+"""The check: the exported outlines and signals, on a finer mesh with finer steps."""

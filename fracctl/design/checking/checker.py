@@ -1,0 +1,162 @@
+"""Simulating a design as built, and tuning its signals again where the mesh was too coarse for them."""
+
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from fracctl.design.chart import ChartedMesh
+from fracctl.design.checking.refining import can_be_refined, refined_objective
+from fracctl.design.fitting.fitter import Fit, Fitter
+from fracctl.design.fitting.tuning import tune, tuned_at
+from fracctl.design.model.wiring import Wiring
+from fracctl.design.posed import Posed
+from fracctl.design.result import Check, Error
+from fracctl.runtime.arrays import Floats
+from fracctl.runtime.errors import NotEnoughMemoryError
+from fracctl.spaces.transfer import interpolated_in_time
+
+# The optimiser's error and the check's agree if they differ by less than this share; a warning takes more.
+_AGREEMENT, _DISAGREEMENT = 0.03, 0.1
+_SUBSTEPS = 4
+# A mesh is refined again, up to three times, as long as its nodes times its times stay below this.
+_MOST_REFINEMENTS, _LARGEST = 3, 3e6
+
+
+class Simulated(NamedTuple):
+    error: Error
+    objective: float
+    overshoots: Floats
+
+
+class Checked(NamedTuple):
+    fit: Fit
+    built: Simulated
+    check: Check
+    warnings: list[str]
+
+
+@dataclass(eq=False)
+class Checker:
+    """All methods are collective. `levels` are f on its own mesh, and on those refined so far."""
+
+    fitter: Fitter
+    levels: list[Posed] = field(init=False)
+    _why_coarse: str = field(init=False, default="this objective cannot be posed on another mesh")
+
+    def __post_init__(self) -> None:
+        self.levels = [self.fitter.posed]
+
+    def checked(self, fit: Fit, level: int | None = None) -> Checked:
+        """The fit as it is exported. If the check finds a bound broken, it is fitted again with a margin.
+
+        With a `level`, that is how often the mesh is refined.
+        """
+        fitter, checked = self.fitter, self._tuned_and_checked(fit, self.fitter, level)
+        for _ in range(3):
+            built, worst = checked.built, checked.built.error["worst"] if checked.built.error else 0.0
+            missed = worst - (fitter.options.tolerance or np.inf)
+            excess = np.append(built.overshoots * (not fit.overshoot), -1 if fit.rank[1] else missed)
+            if not (excess > [1e-3 * worst, 1e-3 * worst, 0]).any() or not checked.check.refinements:
+                break
+            margins = np.add(fitter.margins, np.where(excess > 0, 1.1 * excess + 2e-3 * worst, 0.0))
+            fitter = replace(fitter, margins=tuple(margins))
+            fit = fitter.fit(fit.outlines)
+            checked = self._tuned_and_checked(fit, fitter, level)
+        return checked
+
+    def _tuned_and_checked(self, fit: Fit, fitter: Fitter, level: int | None) -> Checked:
+        tuned_on, own = 0, self._simulated(fit, 0)
+        if not self._reaches(1):
+            return Checked(fit, own, self._described(0, 0, own), [])
+        # What holds the signals away from f's own minimum is taken to be the same on every mesh.
+        tilt = 0.0 if fit.tuned.value == fit.unbounded else -fit.tuned.slope
+        while True:
+            built = self._simulated(fit, tuned_on + 1)
+            difference = self._difference(own, built)
+            enough = difference < _AGREEMENT if level is None else tuned_on + 1 >= level
+            if enough or not self._reaches(tuned_on + 2):
+                break
+            tuned_on += 1
+            fit = self._retuned(fit, fitter, tuned_on, tilt)
+            own = self._simulated(fit, tuned_on)
+        warnings = []
+        if difference > _DISAGREEMENT:
+            what = (
+                f"an rms error of {built.error['rms']:.3g}" if built.error else f"f = {built.objective:.4g}"
+            )
+            expected = own.error["rms"] if own.error else own.objective
+            warnings.append(
+                f"The check finds {what}, where the optimiser expected {expected:.3g}: the mesh or the steps "
+                "are too coarse for this design. Refine them."
+            )
+        return Checked(fit, built, self._described(tuned_on + 1, tuned_on, own), warnings)
+
+    def _difference(self, own: Simulated, built: Simulated) -> float:
+        # An error at the level of the solvers' rounding is none.
+        noise = 1e-12 * self.fitter.posed.units.value
+        if abs(own.objective - built.objective) < noise and abs(built.objective) < noise:
+            return 0.0
+        if own.error and built.error:
+            return abs(own.error["rms"] - built.error["rms"]) / max(built.error["rms"], 1e-300)
+        return abs(own.objective - built.objective) / max(2 * abs(built.objective), noise)
+
+    def _simulated(self, fit: Fit, level: int) -> Simulated:
+        posed = self.levels[level]
+        simulation, densities = posed.simulation(fit.outlines), fit.tuned.densities.T
+        objective = simulation.value(densities) * posed.units.value
+        state = posed.state(simulation.control(densities))
+        return Simulated(posed.error(state), objective, posed.overshoots(state))
+
+    def _retuned(self, fit: Fit, fitter: Fitter, level: int, tilt: Floats | float) -> Fit:
+        simulation, (densities, channels, *_, gram) = self.levels[level].simulation(fit.outlines), fit.tuned
+        program = fitter.model.program(len(densities))
+        if channels.max() + 1 < len(channels):
+            program.wiring = Wiring.of(densities, fit.sizes[0], channels)
+        start = tuned_at(simulation, densities, channels, gram)
+        return replace(
+            fit,
+            tuned=tune(
+                simulation, start, program, fit.sizes, enough=30 * fitter.enough(fit.tuned), tilt=tilt
+            ),
+        )
+
+    def _reaches(self, level: int) -> bool:
+        """Whether f can be posed on a mesh that is refined so often, which it then is."""
+        if level < len(self.levels):
+            return True
+        posed = self.levels[0]
+        U = posed.f.U
+        size = _nodes(posed) * 2 ** (U.mesh.topology.dim * level) * (U.steps * _SUBSTEPS + 1)
+        if not can_be_refined(posed.f) or level > _MOST_REFINEMENTS or (level > 1 and size > _LARGEST):
+            return False
+        try:
+            f = refined_objective(posed.f, level, _SUBSTEPS)
+        except NotEnoughMemoryError:
+            self._why_coarse = "there is not enough memory for a finer one"
+            return False
+        in_time = interpolated_in_time(U.times, np.eye(len(U.times)), f.U.times)
+        self.levels.append(replace(posed, f=f, mesh=ChartedMesh(f.U, posed.mesh.chart), in_time=in_time))
+        return True
+
+    def _described(self, level: int, tuned_on: int, own: Simulated) -> Check:
+        nodes, steps = _nodes(self.levels[level]), self.levels[level].f.U.steps
+        size = f"{nodes:,} nodes" + (f" and {steps:,} steps" if steps else "")
+        if level:
+            text = f"The outlines and signals were simulated on a mesh {2**level} times as fine, with {size}."
+        else:
+            text = f"The outlines were simulated only with the given {size}: {self._why_coarse}."
+        if tuned_on:
+            text += f" The signals were tuned on one {2**tuned_on} times as fine."
+        return Check(
+            refinements=level,
+            nodes=nodes,
+            steps=steps,
+            own_error=own.error,
+            own_objective=own.objective,
+            description=text,
+        )
+
+
+def _nodes(posed: Posed) -> int:
+    return posed.f.U.state_space.V.dofmap.index_map.size_global

@@ -1,0 +1,1 @@
+"""The best signals for given outlines, by f itself."""

@@ -1,0 +1,162 @@
+"""From outlines to their best signals, for the goal and within all limits."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+from shapely import Polygon
+
+from fracctl.design.fitting.state_rows import LinearisedState
+from fracctl.design.fitting.tuning import Tuned, channels_of, tune, tuned_at
+from fracctl.design.model.quadratic_program import Infeasible
+from fracctl.design.model.rounding import rounded_number
+from fracctl.design.model.signals import SignalProgram
+from fracctl.design.model.surrogate import Surrogate
+from fracctl.design.options import DesignOptions
+from fracctl.design.posed import Posed
+from fracctl.design.raster import Raster
+from fracctl.design.result import Error
+from fracctl.design.simulation import Simulation
+from fracctl.runtime.arrays import Floats
+from fracctl.runtime.parallel import global_max
+
+# Signals are tuned until a step promises less than this share of what the free density would gain.
+_ENOUGH = 1e-5
+# A worst error this many times the tolerance is not brought within it by other signals.
+_HOPELESS = 2.5
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """Outlines with their signals.
+
+    Attributes:
+        sizes: The zones' areas, and their largest densities.
+        overshoot: How far the state goes beyond its bounds; 0 if it keeps them.
+        unbounded: f with the best signals that ignore the state's bounds and the worst error.
+        rank: What fits are compared by: the overshoot, whether the tolerance is missed, and the goal.
+    """
+
+    outlines: list[Polygon]
+    sizes: tuple[Floats, Floats]
+    tuned: Tuned
+    error: Error
+    overshoot: float
+    unbounded: float
+    rank: tuple[float, bool, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Fitter:
+    """All methods are collective.
+
+    Attributes:
+        amplitude: The largest density at each owned node.
+        margins: What the state's two bounds and the tolerance are tightened by.
+    """
+
+    posed: Posed
+    model: Surrogate
+    raster: Raster
+    amplitude: Floats
+    options: DesignOptions
+    margins: tuple[float, float, float] = (0.0, 0.0, 0.0)
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        least, greatest = self.posed.bounds
+        return least + self.margins[0], greatest - self.margins[1]
+
+    @property
+    def tolerance(self) -> float:
+        return (self.options.tolerance or np.inf) - self.margins[2]
+
+    def fit(self, outlines: list[Polygon], *, plain: bool = False) -> Fit:
+        """With `plain`, the signals minimise f, whatever the goal and the state's bounds."""
+        simulation, shares = self.posed.simulation(outlines), self.raster.shares(outlines)
+        comm, touched = (
+            self.posed.f.U.comm,
+            1e-9 * self.posed.f.U.node_weights < np.asarray(simulation.loads).T,
+        )
+        caps = np.array([-global_max(comm, -self.amplitude[nodes]) for nodes in touched])
+        sizes = np.array([outline.area for outline in outlines]), caps / self.posed.units.density
+        program, gram = self.model.program(len(outlines)), self.model.curvature.gram(shares)
+        slope = shares @ self.model.slope_at(np.zeros(self.model.centre.shape)).T
+        densities = program.minimise(gram, -slope.ravel(), *sizes).densities
+        start = tuned_at(simulation, densities, channels_of(program, len(outlines)), gram)
+        if not np.isfinite(start.value):
+            start = tuned_at(simulation, 0 * densities, start.channels, gram)
+        tuned = tune(simulation, start, program, sizes, enough=self.enough(start))
+        fit = self._judged(Fit(outlines, sizes, tuned, None, 0.0, tuned.value, (0.0, False, 0.0)), simulation)
+        worst = fit.error["worst"] if fit.error else 0.0
+        if plain or not (
+            fit.overshoot or self.options.goal == "worst" or 1 < worst / self.tolerance < _HOPELESS
+        ):
+            return fit
+        return self._bounded(fit, simulation, program)
+
+    def enough(self, tuned: Tuned) -> float:
+        return _ENOUGH * abs(tuned.value - self.model.value) + 1e-15
+
+    def _judged(self, fit: Fit, simulation: Simulation) -> Fit:
+        state = self.posed.state(simulation.control(fit.tuned.densities.T))
+        error, overshoot = (
+            self.posed.error(state),
+            float((self.posed.overshoots(state) + self.margins[:2]).max()),
+        )
+        worst = error["worst"] if error else 0.0
+        overshoot = overshoot if overshoot > 2e-3 * worst else 0.0
+        measure = worst if self.options.goal == "worst" else fit.tuned.value
+        rank = rounded_number(overshoot, 6), worst > self.tolerance, rounded_number(measure, 20)
+        return replace(fit, error=error, overshoot=overshoot, rank=rank)
+
+    def _bounded(self, fit: Fit, simulation: Simulation, plain: SignalProgram) -> Fit:
+        """The state's bounds come first, relaxed only as far as they must be; then the worst error."""
+        state, (least, greatest) = LinearisedState(self.posed, simulation, fit.tuned.densities), self.bounds
+        best = fit
+
+        def attempt(relaxed: float, worst: float) -> tuple[Floats, SignalProgram]:
+            rows = state.rows(least - relaxed, greatest + relaxed, worst)
+            program = SignalProgram(self.model.supply, *fit.tuned.densities.shape, rows)
+            program.wiring, (densities, _, _, slope, gram) = plain.wiring, fit.tuned
+            load = gram @ densities.ravel() - slope.ravel()
+            return program.minimise(gram, load, *fit.sizes).densities, program
+
+        def take(relaxed: float, worst: float) -> Fit:
+            densities, program = attempt(relaxed, worst)
+            tuned = tuned_at(simulation, densities, channels_of(program, len(densities)), fit.tuned.gram)
+            if self.options.goal == "rms":
+                tuned = tune(simulation, tuned, program, fit.sizes, enough=100 * self.enough(tuned))
+            return self._judged(replace(fit, tuned=tuned), simulation)
+
+        for _ in range(1 if getattr(self.posed.f, "convex", False) else 3):
+            relaxed = 0.0
+            if fit.overshoot:
+                with suppress(Infeasible):
+                    relaxed = _least_feasible(lambda slack: attempt(slack, np.inf), 0.0, 1.01 * fit.overshoot)
+                    fit = take(relaxed, np.inf)
+            with suppress(Infeasible):
+                if fit.error and self.options.goal == "worst":
+                    low, high = fit.error["rms"] / 2, 1.01 * fit.error["worst"]
+                    fit = take(relaxed, _least_feasible(lambda band: attempt(relaxed, band), low, high))  # noqa: B023
+                elif fit.rank[1]:
+                    fit = take(relaxed, 0.995 * self.tolerance)
+            best = min(best, fit, key=lambda other: other.rank)
+            state.move_to(fit.tuned.densities)
+        return best
+
+
+def _least_feasible(attempt: Callable[[float], object], low: float, high: float) -> float:
+    """By bisection, nearly the least number for which `attempt` does not raise `Infeasible`."""
+    for share in (0.0, *[0.5] * 8):
+        middle = low + share * (high - low)
+        try:
+            attempt(middle)
+        except Infeasible:
+            low = middle
+        else:
+            high = middle
+        if high == low:
+            break
+    return high

@@ -1,0 +1,1 @@
+"""The families of shapes that the optimiser moves."""

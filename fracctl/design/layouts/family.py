@@ -1,0 +1,37 @@
+"""What the descent asks of a family of shapes."""
+
+from collections.abc import Callable
+from typing import Protocol, Self
+
+from shapely import Polygon
+
+from fracctl.design.room import Room
+from fracctl.runtime.arrays import Floats, Indices
+
+# A function's derivative by the shares of the pixels, at any pairs (zones, pixels).
+type ByShare = Callable[[Indices, Indices], Floats]
+# From that, its derivative by a family's variables.
+type Pullback = Callable[[ByShare], Floats]
+
+
+class Shapes(Protocol):
+    """Zones that depend smoothly on a vector x. The class is a dataclass of arrays."""
+
+    @property
+    def count(self) -> int:
+        """The number of zones."""
+
+    def variables(self, room: Room) -> tuple[Floats, Floats, Floats]:
+        """x for these zones, and the lower and upper bounds within which one descent may move it."""
+
+    def shares(self, room: Room, x: Floats) -> tuple[Floats, Pullback]:
+        """The share of each pixel that each zone covers, of the shape (zones, pixels)."""
+
+    def penalty(self, room: Room, x: Floats) -> tuple[float, Floats]:
+        """What is added to the logarithm of the objective to keep the zones in shape, and its derivative."""
+
+    def moved(self, room: Room, x: Floats) -> Self:
+        """The zones at x, ready for the next descent."""
+
+    def built(self, room: Room) -> list[Polygon]:
+        """Outlines that keep all the room's limits. There may be fewer than `count`, or none."""

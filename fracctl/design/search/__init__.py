@@ -1,0 +1,1 @@
+"""The search among layouts: starts, descents and changes of topology."""

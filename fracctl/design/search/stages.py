@@ -1,0 +1,135 @@
+"""The search: one zone, then two, and so on, each stage from the best layouts of the one before.
+
+So a design with more zones is never worse. Every rank holds the model, and takes its share of the descents.
+"""
+
+import logging
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+import shapely
+
+from fracctl.design.fitting.fitter import Fit, Fitter
+from fracctl.design.search.demand import Demand
+from fracctl.design.search.descent import Candidate, descend
+from fracctl.design.search.even import even_layout
+from fracctl.design.search.polishing import polished
+from fracctl.design.search.resuming import SearchState
+from fracctl.design.simulation import Simulation
+from fracctl.runtime.parallel import failing_together
+
+logger = logging.getLogger(__name__)
+
+# At effort 1, the descents in a stage; they come in rounds that 2, 3 and 6 ranks can share evenly.
+_DESCENTS, _ROUND = 24, 6
+# Stages with more zones than this get fewer descents, since each costs more and gains less.
+_FULL_STAGES = 8
+# A family's best layout is tried with f itself if the model puts it within this factor of the best.
+_CONTENDER = 1.3
+
+
+@dataclass(eq=False)
+class Search:
+    """All methods are collective. `on_pixels` is f for fields on the raster."""
+
+    demand: Demand
+    fitter: Fitter
+    on_pixels: Simulation
+    state: SearchState
+    best: Fit | None = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.best = self.fitter.fit(self.state.best) if self.state.best else None
+
+    def plan(self, zones: int) -> tuple[int, int]:
+        """The rounds of a stage, and the descents in each."""
+        descents = _DESCENTS * self.fitter.options.effort * min(_FULL_STAGES / zones, 1.0)
+        return math.ceil(descents / _ROUND - 1e-9), int(np.clip(round(descents), 2, _ROUND))
+
+    def stage(self) -> Iterator[None]:
+        """Finish the stage that the state is at. It yields after each round, when the state is whole."""
+        state, (rounds, starts) = self.state, self.plan(self.state.zones)
+        while state.rounds < rounds:
+            families = state.pool.families(self.demand.room.dim, starts, state.rounds == 0)
+            found = self._shared([partial(self._descent, *task) for task in enumerate(families)])
+            state.pool.add([candidate for candidate in found if candidate])
+            state.rounds += 1
+            if state.rounds == rounds:
+                self._conclude()
+            if self.best:
+                objective = self.best.tuned.value * self.fitter.posed.units.value
+                state.history.append({"zones": state.zones, "objective": objective})
+            yield
+
+    def next_stage(self) -> None:
+        self.state.zones, self.state.rounds = self.state.zones + 1, 0
+
+    def offer(self, fit: Fit) -> None:
+        if self.best is None or fit.rank < self.best.rank:
+            self.best, self.state.best = fit, fit.outlines
+
+    def offer_even(self, zones: int) -> None:
+        room = self.demand.room
+        count = max(min(zones, int(room.max_area / room.smallest_area)), 1)
+        if outlines := room.repaired([*even_layout(room, count, room.max_area)]):
+            plain = self.fitter.fit(outlines, plain=True)
+            if (
+                self.best is None
+                or plain.unbounded < 2 * self.best.unbounded - self.floor
+                or self.best.overshoot
+            ):
+                self.offer(self.fitter.fit(outlines))
+
+    def offer_pool(self) -> None:
+        """When a search is cut short."""
+        for member in self.state.pool.members[:1]:
+            self.offer(self.fitter.fit(member.outlines))
+
+    @property
+    def floor(self) -> float:
+        return self.fitter.model.value
+
+    def _descent(self, number: int, family: type) -> Candidate | None:
+        state, demand = self.state, self.demand
+        random = np.random.default_rng([state.zones, state.rounds, number])
+        try:
+            shapes, price = state.pool.start(family, demand, state.zones, random)
+            if not 0 < shapes.count <= state.zones:
+                return None
+            legs = 6 if self.fitter.options.effort >= 0.25 else 2
+            return descend(
+                shapes,
+                demand.model,
+                self.floor,
+                demand.room,
+                price=price,
+                rival=state.pool.rival(family),
+                legs=legs,
+            )
+        except (shapely.errors.GEOSException, np.linalg.LinAlgError) as error:
+            logger.debug("a start with %d zones was given up: %s", state.zones, error)
+            return None
+
+    def _conclude(self) -> None:
+        """The model has chosen; f itself has the last word."""
+        pool, seen = self.state.pool, set()
+        for member in list(pool.members):
+            family, lead = type(member.shapes), pool.members[0].excess
+            if family not in seen and member.excess <= lead + (_CONTENDER - 1) * abs(lead):
+                seen.add(family)
+                fit, candidate = polished(member, self.fitter, self.on_pixels, self.demand.room)
+                self.offer(fit)
+                shares = self.demand.room.raster.shares(candidate.outlines)
+                pool.add([replace(candidate, excess=self.demand.model.evaluate(shares).value - self.floor)])
+        self.offer_even(self.state.zones)
+
+    def _shared[T](self, tasks: list[Callable[[], T]]) -> list[T]:
+        """The results of all tasks, of which each rank does some."""
+        comm = self.on_pixels.f.U.comm
+        with failing_together(comm):
+            own = [task() for task in tasks[comm.rank :: comm.size]]
+        parts = comm.allgather(own)
+        return [parts[number % comm.size][number // comm.size] for number in range(len(tasks))]
