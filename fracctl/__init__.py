@@ -7,6 +7,8 @@ from fracctl.runtime.errors import ConvergenceError, FracctlError, InputError
 
 if TYPE_CHECKING:
     from fracctl.case.running import read_case
+    from fracctl.design.driver import design_zones
+    from fracctl.design.result import Design
     from fracctl.fractional.algebra.preconditioner import fractional_preconditioner
     from fracctl.fractional.laplacian import fractional_laplacian
     from fracctl.mesh.reading import read_mesh
@@ -30,6 +32,7 @@ __all__ = [
     "PDE",
     "Checkpoint",
     "ConvergenceError",
+    "Design",
     "FracctlError",
     "Heat",
     "InputError",
@@ -40,6 +43,7 @@ __all__ = [
     "SavedResult",
     "SpaceTime",
     "Tracking",
+    "design_zones",
     "fractional_laplacian",
     "fractional_preconditioner",
     "load",
@@ -54,6 +58,8 @@ __all__ = [
 _MODULE_OF = {
     "PDE": "objectives.pde",
     "Checkpoint": "results.checkpoint",
+    "Design": "design.result",
+    "design_zones": "design.driver",
     "SavedResult": "results.saved",
     "load": "results.saved",
     "save": "results.save",
