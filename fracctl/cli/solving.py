@@ -33,14 +33,18 @@ def _closing_lines(summary: dict[str, Any], folder: Path, seconds: float) -> str
     verdict = "converged" if summary["converged"] else "NOT converged"
     lines = [
         *(f"{name:<14}{', '.join(filter(None, words))}" for name, *words in outcome(summary)),
-        f"coverage      {coverage:.1%} of the {place(summary)}, in {count:,} actuator{'s' * (count != 1)}",
+        f"coverage      {coverage:.1%} of the {place(summary)}, in {_counted(count, 'actuator')}",
         f"objective     {summary['objective']:.8g}",
         f"zero control  {'undefined' if zero is None else format(zero, '.8g')}",
     ]
     if "max_coverage" in summary["case"]["actuators"]:
         lines.append(f"gamma         {summary['gamma']:.6g}")
-    lines.append(f"{verdict} after {summary['iterations']:,} iterations and {seconds:.1f} s")
+    lines.append(f"{verdict} after {_counted(summary['iterations'], 'iteration')} and {seconds:.1f} s")
     lines.append(f"results       {folder} (open {folder / 'report.html'})")
     if (folder / "checkpoint.h5").exists():
         lines.append("To go on from here, run the same command with --resume.")
     return "\n".join(lines)
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

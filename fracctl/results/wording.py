@@ -36,7 +36,7 @@ def outcome(summary: dict[str, Any]) -> list[Statement]:
     if power := summary.get("power"):
         units = Units(summary)
         peak, energy = units.amount(power["peak"], "power"), units.amount(power["energy"], "energy")
-        words = (peak, "") if summary["steady"] else (f"{peak} peak", f"{energy} of energy")
+        words = (peak, "") if summary["steady"] else (f"{peak} peak", f"energy {energy}")
         statements.append(Statement("power", *words))
     return statements
 

@@ -81,9 +81,9 @@ class ByPosition(np.ndarray):
         part = self.view(np.ndarray)[_plain(key)]
         if not self._label or not isinstance(part, np.ndarray) or not self._is_whole(self._node_key(key)):
             return part
-        part = part.view(ByPosition)
-        part._label = self._label if np.may_share_memory(part, self) else self._label.copy()
-        return part
+        labelled = part.view(ByPosition)
+        labelled._label = self._label if np.may_share_memory(part, self) else self._label.copy()
+        return labelled
 
     def __setitem__(self, key: Any, values: Any) -> None:
         self.view(np.ndarray)[_plain(key)] = values

@@ -1,6 +1,7 @@
 """The commands, in this process."""
 
 import json
+import logging
 import os
 import re
 import signal
@@ -195,3 +196,25 @@ def test_ranks_times_threads_fit_the_cores(comm, monkeypatch):
         assert comm.allreduce(threads) <= max(os.cpu_count(), comm.size)
         assert int(os.environ["OMP_NUM_THREADS"]) == threads
     assert os.environ["OMP_NUM_THREADS"] == "512"
+
+
+def test_the_closing_lines_lead_with_the_error_and_the_power(run, common_path, without_pictures):
+    write_case(common_path, HEAT)
+    out = run("solve", "case.toml", "--set", "objective.temperature_unit=K", "cost.p=1")[1]
+    error, power = out.partition("saving\n")[2].splitlines()[:2]
+    assert error.startswith(f"error         {summary()['error']['rms']:.3g} K rms, ")
+    assert re.match(rf"power         {summary()['power']['peak']:.3g} W/m²? peak, energy", power)
+    assert "saved" not in out
+
+
+@pytest.mark.parametrize("words", [["solve", "case.toml"], ["sweep", "case.toml", "cost.gamma=1,2"]])
+def test_a_warning_that_is_logged_and_in_the_summary_is_printed_once(
+    run, common_path, monkeypatch, without_pictures, words
+):
+    def warnings(self, u):
+        logging.getLogger("fracctl.objectives").warning("Mind the gap.")
+        return ["Mind the gap."]
+
+    monkeypatch.setattr(fc.Tracking, "warnings", warnings, raising=False)
+    write_case(common_path)
+    assert run(*words, "--set", "mesh.cells=[3, 3]", "cost.beta=0")[2].count("warning: Mind the gap.") == 1

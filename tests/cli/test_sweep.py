@@ -83,6 +83,7 @@ def test_a_sweep_assembles_once_and_tabulates_its_results(sweep, assemblies, com
     for row in rows:
         summary = fc.load(common_path / "out" / row["folder"]).summary
         assert (summary["terms"]["f"], summary["case"]["cost"]["beta"]) == (float(row["f"]), 0.1)
+        assert (row["rms_error"], float(row["energy"])) == ("", summary["power"]["energy"])
     assert (common_path / "out" / "sweep.png").read_bytes().startswith(b"\x89PNG")
 
 
@@ -106,6 +107,7 @@ def test_warm_starts_save_gradients(sweep):
 def test_a_run_that_does_not_converge_is_kept_and_sets_the_status(sweep):
     status, rows = sweep("solver.max_iterations=3,1000", text=HEAT)
     assert (status, [row["converged"] for row in rows]) == (3, ["False", "True"])
+    assert float(rows[0]["worst_error"]) > float(rows[0]["rms_error"]) > 0
 
 
 def test_a_signal_ends_the_sweep_with_what_it_has(sweep, monkeypatch):

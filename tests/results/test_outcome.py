@@ -32,7 +32,7 @@ def test_a_limited_heater_has_the_error_and_power_that_follow_from_its_limit(com
     assert (summary["error"], summary["power"], result.warnings) == (result.error, result.power, [])
     assert fc.load(common_path).errors["worst"] == pytest.approx([0, 5, 10, 15, 20], abs=1e-6)
     error, power = outcome(summary)[:2]
-    assert (error.main, power.main, power.rest) == ("11.7 K rms", "60,000 W/m² peak", "60,000 J/m² of energy")
+    assert (error.main, power.main, power.rest) == ("11.7 K rms", "60,000 W/m² peak", "energy 60,000 J/m²")
     assert error.rest.startswith("20 K at worst; at the end 20 K rms")
 
 

@@ -30,7 +30,7 @@ class Line:
         steps = np.linalg.norm(np.diff(points[self._nodes], axis=0), axis=1) * ~(gaps[1:] | gaps[:-1])
         self.x = np.where(gaps, np.nan, np.append(0, np.cumsum(steps)))
         self.starts = points[self._nodes[np.append(True, gaps[:-1])]]
-        used = 1 + max(1, np.flatnonzero(points.any(axis=0)).max())
+        used = 3 if points[:, 2].any() else 2
         self.label = f"distance from ({', '.join(f'{c:.3g}' for c in self.starts[0, :used])})"
         self.label += ", edge after edge" * (len(self.starts) > 1)
 

@@ -50,7 +50,8 @@ class Sheet:
         if self.borrowed:
             self.axes[0].legend(fontsize=9, **options)
         else:
-            self.figure.legend(loc=f"outside {place}", frameon=False, fontsize=9, **options)
+            options["loc"] = f"outside {place}"
+            self.figure.legend(frameon=False, fontsize=9, **options)
 
     def colour_bar(self, colours: ScalarMappable, label: str, beside: slice = slice(None)) -> None:
         axes = self.axes[beside]
