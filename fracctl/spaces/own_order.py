@@ -27,8 +27,10 @@ def remember(values: NDArray) -> None:
 
 
 def _signature(row: NDArray) -> int:
+    # The first of the large entries is the unit: round-off could choose among the largest of a symmetric row.
+    unit = row[np.argmax(np.abs(row) > 0.618 * np.abs(row).max())]
     # Single precision hides the round-off of a factor, and adding 0 turns −0 into 0.
-    return hash(((row / row[np.flatnonzero(row)[0]]).astype(np.float32) + 0).tobytes())
+    return hash(((row / unit).astype(np.float32) + 0).tobytes())
 
 
 def in_own_order(U: "SpaceTime", values: Any, name: str) -> Any:
