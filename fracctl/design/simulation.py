@@ -1,5 +1,6 @@
 """f as a function of densities on pixels or in zones, in units that the problem itself gives."""
 
+import math
 from collections import Counter
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -27,7 +28,7 @@ class Units(NamedTuple):
 class Simulation:
     """f(u) for u = Σ_k s_k(t) χ_k(x), projected on the mesh. All methods are collective.
 
-    Densities s have the shape (times, shapes), and are the same on all ranks.
+    Densities s have the shape (times, shapes), or (times, components, shapes), and are the same on all ranks.
 
     Attributes:
         loads: ∫ χ_k v, of the shape (owned nodes, shapes).
@@ -43,9 +44,9 @@ class Simulation:
 
     def control(self, densities: Floats) -> Floats:
         densities = densities if self.in_time is None else self.in_time @ densities
-        return self.f.U.space.solve_mass(
-            np.ascontiguousarray((self.loads @ (self.units.density * densities.T)).T)
-        )
+        rows = self.units.density * densities.reshape(-1, densities.shape[-1])
+        loads = (self.loads @ rows.T).T.reshape(*densities.shape[:-1], self.loads.shape[0])
+        return self.f.U.space.solve_mass(np.ascontiguousarray(loads))
 
     def value(self, densities: Floats) -> float:
         """Infinite where f is not defined."""
@@ -60,6 +61,7 @@ class Simulation:
     def pulled_back(self, gradient: Floats) -> Floats:
         """The derivative by the densities of a function that has this gradient by the control."""
         U = self.f.U
-        slope = np.ascontiguousarray((self.loads.T @ U.time.apply_mass(gradient).T).T)
+        rows = U.time.apply_mass(gradient).reshape(math.prod(U.shape[:-1]), U.shape[-1])
+        slope = np.ascontiguousarray((self.loads.T @ rows.T).T).reshape(*U.shape[:-1], -1)
         U.comm.Allreduce(MPI.IN_PLACE, slope)
         return self.units.density * (slope if self.in_time is None else self.in_time.T @ slope)
