@@ -80,6 +80,8 @@ class StageSolver:
             # If the steps go on shrinking as they just did, size²/last is about what this one leaves.
             if size <= _ROUNDING * scale or size**2 <= _TOLERANCE * scale * last:
                 return y + step
+            if self._is_rounding(residual, y):
+                return y
             y, residual, whole = self._damped(when, old, load, y, step, residual)
             last = size if whole else 0.0
         raise NoTemperatureError(f"Newton's method did not converge in {_MAX_NEWTON} steps")
@@ -110,6 +112,11 @@ class StageSolver:
                 residual += self._rate * self.heat(old, y)
         residual[self._terms.fixed] = 0.0
         return residual
+
+    def _is_rounding(self, residual: Floats, y: Floats) -> bool:
+        """If little cools a steady part, a residual that is all rounding still gives a large step."""
+        terms = self._jacobian.getDiagonal().array_r * y
+        return self._norm(residual) <= np.finfo(float).eps ** 2 * self._norm(terms)
 
     def _norm(self, residual: Floats) -> float:
         with np.errstate(over="ignore", invalid="ignore"):

@@ -35,20 +35,28 @@ class NonlinearTerm(Protocol):
         """Add the loss's Jacobian; if `definite`, a symmetric positive semidefinite matrix near it."""
 
 
+def fourth_power(kelvin: Floats) -> Floats:
+    """T⁴, continued so that it rises everywhere: linear within 1 K of absolute zero, and odd.
+
+    With no slope at zero, a part that only radiates would have no steady gradient at the zero control.
+    """
+    size = np.maximum(np.abs(kelvin), 1.0)
+    return kelvin * size * size * size
+
+
 class Radiation:
-    """εσ y⁴ in kelvin. It is odd in y, so that the loss rises with y even where an iterate is below zero."""
+    """εσ T⁴, in kelvin."""
 
     def __init__(self, emission: Floats, absolute_zero: float) -> None:
         self._emission, self._absolute_zero = emission, absolute_zero
         self.may_cool = emission[0] > 0
 
     def loss(self, when: Instant, y: Floats) -> Floats:
-        kelvin = y - self._absolute_zero
-        return when.of(self._emission) * kelvin * kelvin * kelvin * np.abs(kelvin)
+        return when.of(self._emission) * fourth_power(y - self._absolute_zero)
 
     def add_derivative(self, when: Instant, y: Floats, matrix: PETSc.Mat, *, definite: bool = False) -> None:
-        kelvin = y - self._absolute_zero
-        add_diagonal(matrix, 4 * when.of(self._emission) * kelvin * kelvin * np.abs(kelvin))
+        size = np.abs(y - self._absolute_zero)
+        add_diagonal(matrix, when.of(self._emission) * np.where(size > 1, 4 * size * size * size, 1.0))
 
 
 class _AtNodes:

@@ -8,6 +8,7 @@ from petsc4py import PETSc
 
 from fracctl.equations.heat.conditions import ABSOLUTE_ZERO, Conditions, check_boundary, check_faces
 from fracctl.equations.heat.matrices import face_mass, facet_mass
+from fracctl.equations.heat.nonlinear_terms import fourth_power
 from fracctl.runtime.arrays import Floats, Mask
 from fracctl.runtime.errors import InputError
 from fracctl.runtime.parallel import global_any
@@ -111,5 +112,5 @@ class Surroundings:
         require_everywhere(Y, (kelvin >= 0).all(axis=0), Y.points, f"{name}.ambient is below absolute zero")
         emission = STEFAN_BOLTZMANN * emissivity * areas
         if global_any(Y.comm, emission):
-            self.load += emission * kelvin**4
+            self.load += emission * fourth_power(kelvin)
             self.emission = emission if self.emission is None else self.emission + emission
