@@ -163,7 +163,8 @@ class _Watch:
             if search:
                 found = {"zones": search.state.zones, "state": search.state.text()}
             if search and search.best:
-                found |= {"objective": search.state.history[-1]["objective"], "error": search.best.error}
+                objective = search.best.tuned.value * search.fitter.posed.units.value
+                found |= {"objective": objective, "error": search.best.error}
             with failing_together(self.comm):
                 answer = self.callback(DesignProgress(stage=stage, fraction=fraction, **found))  # type: ignore[arg-type]
             self.stopped |= global_any(self.comm, isinstance(answer, bool | np.bool_) and answer)
@@ -181,12 +182,9 @@ def _run(search: Search, checker: Checker, watch: _Watch) -> tuple[Checked | Non
     options, state, worst = search.fitter.options, search.state, []
     most = min(options.most_zones, MOST_UNKNOWNS // len(search.fitter.model.centre))
     while not watch.stopped:
-        rounds = search.plan(state.zones)[0]
         for _ in search.stage():
-            stop = watch.tell(
-                "search", (state.zones - 1 + state.rounds / rounds) / max(most, state.zones), search
-            )
-            if stop and state.rounds < rounds:
+            stop = watch.tell("search", (state.zones - 1 + search.done) / max(most, state.zones), search)
+            if stop and search.done < 1:
                 return None, False
         if options.zones is None and options.tolerance and search.best and search.best.error:
             worst.append(search.best.error["worst"])

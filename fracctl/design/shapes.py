@@ -25,7 +25,7 @@ def largest_piece(shape: Geometry) -> Polygon:
 
 def areal(shape: Geometry) -> Geometry:
     """The shape without the stray lines and points that an intersection leaves."""
-    return shapely.MultiPolygon(pieces(shape))
+    return shape if isinstance(shape, Polygon) else shapely.MultiPolygon(pieces(shape))
 
 
 def opened(shape: Geometry, radius: float) -> Polygon:
@@ -66,7 +66,16 @@ def overlaps(shape: Geometry, tiles: np.ndarray) -> tuple[Floats, Floats]:
     cut = np.flatnonzero(~inside)
     cut = cut[shapely.intersects(shape, tiles[cut])]
     parts = tiles.copy()
-    parts[cut] = shapely.intersection(tiles[cut], shape)
+    # A cut takes as long as the shape has points, so each group of nearby tiles gets its own piece of it.
+    bounds = shapely.bounds(tiles[cut])
+    places = (bounds[:, :2] - shape.bounds[:2]) // (
+        0.15 * np.ptp(np.reshape(shape.bounds, (2, 2)), axis=0).max()
+    )
+    groups = places @ [1, 1000]
+    for group in np.unique(groups):
+        members, around = cut[groups == group], bounds[groups == group]
+        piece = shape & shapely.box(*around[:, :2].min(axis=0), *around[:, 2:].max(axis=0))
+        parts[members] = shapely.intersection(tiles[members], areal(piece))
     areas = np.zeros(len(tiles))
     areas[inside], areas[cut] = shapely.area(tiles[inside]), shapely.area(parts[cut])
     return areas, shapely.get_coordinates(shapely.centroid(np.where(areas > 0, parts, tiles)))

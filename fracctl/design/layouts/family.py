@@ -21,6 +21,13 @@ class Shapes(Protocol):
     def count(self) -> int:
         """The number of zones."""
 
+    @property
+    def work(self) -> float:
+        """Roughly what an evaluation costs, in relation to that of other shapes."""
+
+    def most_area(self, room: Room) -> float:
+        """What the zones may cover together: the room's limit, or less."""
+
     def variables(self, room: Room) -> tuple[Floats, Floats, Floats]:
         """x for these zones, and the lower and upper bounds within which one descent may move it."""
 

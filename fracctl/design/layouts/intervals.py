@@ -28,6 +28,13 @@ class Intervals:
     def count(self) -> int:
         return len(self.ends)
 
+    @property
+    def work(self) -> float:
+        return 0.5
+
+    def most_area(self, room: Room) -> float:
+        return room.max_area
+
     def variables(self, room: Room) -> tuple[Floats, Floats, Floats]:
         x = self.ends.ravel() / _UNIT
         return x, x - 10, x + 10

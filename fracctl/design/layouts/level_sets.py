@@ -54,6 +54,13 @@ class LevelSets:
     def count(self) -> int:
         return len(self.coefficients) - 1
 
+    @property
+    def work(self) -> float:
+        return 1.3 + self.count / 10
+
+    def most_area(self, room: Room) -> float:
+        return room.max_area
+
     def variables(self, room: Room) -> tuple[Floats, Floats, Floats]:
         x = self.coefficients.ravel()
         return x, x - _DEPTH / 2, x + _DEPTH / 2

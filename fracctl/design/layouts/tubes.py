@@ -22,6 +22,8 @@ from fracctl.runtime.arrays import Floats, Indices
 _STIFFNESS = 4.0
 # The penalty begins this many radii before two tubes touch, so that they end up about touching.
 _CLEARANCE = 0.03
+# Tubes cover at most this share of what is allowed. Denser ones leave a maze of slits that no one would make.
+_DENSEST = 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +50,14 @@ class Tubes:
     @property
     def count(self) -> int:
         return int(self.labels.max()) + 1
+
+    @property
+    def work(self) -> float:
+        return 0.6 + len(self.nodes) / 40
+
+    @staticmethod
+    def most_area(room: Room) -> float:
+        return min(room.max_area, max(_DENSEST * room.allowed.area, 2 * room.smallest_area))
 
     @cached_property
     def _spline(self) -> tuple[scipy.sparse.csr_array, scipy.sparse.csr_array, Indices, Indices]:
@@ -138,7 +148,7 @@ class Tubes:
 
     def _outlines(self, room: Room) -> list[Geometry]:
         """The tubes, each first pushed clear of the narrowest form of those before it."""
-        matrix, edges = subdivided(self.edges, len(self.nodes), 4)
+        matrix, edges = subdivided(self.edges, len(self.nodes), 3)
         beads, labels = matrix @ self.nodes, self.labels[matrix.indices[matrix.indptr[:-1]]]
         free, spines, tubes = room.core, [], []
         for zone in range(self.count):
@@ -149,9 +159,11 @@ class Tubes:
                 beads[astray, :2] = shapely.get_coordinates(lines)[::2]
             pairs = beads[edges[labels[edges[:, 0]] == zone]]
             line = shapely.line_merge(shapely.multilinestrings(pairs[..., :2]))
-            line = shapely.Point(pairs[0, 0, :2]) if line.is_empty else line
+            line = shapely.Point(pairs[0, 0, :2]) if line.is_empty else line.simplify(1e-3 * room.radius)
             spines.append(line.buffer(room.radius, quad_segs=ARC_SEGMENTS))
-            tubes.append(_swept(pairs[pairs[..., 2].max(axis=1) > 1.001 * room.radius]))
+            tubes.append(
+                _swept(pairs[pairs[..., 2].max(axis=1) > 1.005 * room.radius]).simplify(1e-3 * room.radius)
+            )
             free = free - line.buffer(2 * room.radius, quad_segs=ARC_SEGMENTS)
         taken = shapely.union_all(spines)
         return [spine | (tube - (taken - spine)) for spine, tube in zip(spines, tubes, strict=True)]

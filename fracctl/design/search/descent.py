@@ -51,26 +51,33 @@ def descend(
     price: float = 1.0,
     rival: float = np.inf,
     legs: int = len(_PATIENCE),
-) -> Candidate | None:
-    """Legs of L-BFGS-B on log(objective − floor). None if it stays above `rival`, or is not buildable."""
-    price, before = price * room.area_is_limited, np.inf
+) -> tuple[Candidate | None, float]:
+    """Legs of L-BFGS-B on log(objective − floor). Returns a candidate, and the work that it took.
+
+    There is no candidate if the shapes stay above `rival`, or cannot be built.
+    """
+    before, work = np.inf, 0.0
     for patience in _PATIENCE[:legs]:
+        work += shapes.work
         shapes, excess, price = _leg(shapes, judge, floor, room, price)
-        if excess > 1.05 * patience * rival:
-            return None
+        if excess > 1.03 * patience * rival:
+            return None, work
         if excess > 0.995 * before:
             break
         before = excess
+    work += shapes.work
     if not (outlines := shapes.built(room)):
-        return None
-    return Candidate(shapes, outlines, judge.evaluate(room.raster.shares(outlines)).value - floor, price)
+        return None, work
+    excess = judge.evaluate(room.raster.shares(outlines)).value - floor
+    return Candidate(shapes, outlines, excess, price), work
 
 
 def _leg(shapes: Shapes, judge: Judge, floor: float, room: Room, price: float) -> tuple[Shapes, float, float]:
     """The shapes after one leg, the excess that they promise within the limits, and the new price."""
     start, low, high = shapes.variables(room)
     areas, program = room.raster.areas, judge.program(shapes.count)
-    weights = areas / (0.998 * room.max_area) * room.area_is_limited
+    limited = shapes.most_area(room) < room.allowed.area * (1 - 1e-9)
+    weights, price = areas / (0.998 * shapes.most_area(room)) * limited, price * limited
     # Below this the logarithm turns linear, since a model can fall below the floor.
     knee = 1e-3 * abs(judge.evaluate(shapes.shares(room, start)[0], program).value - floor) + 1e-30
     best = (np.inf, start, np.inf, price)

@@ -23,7 +23,7 @@ def polished(
         field = rounded(fit.tuned.densities, 22).T @ room.raster.shares(fit.outlines)
         local = centred(on_pixels, model.curvature, model.supply, field).coarsened(KNOTS)
         try:
-            moved = descend(candidate.shapes, local, model.value, room, price=candidate.price, legs=2)
+            moved, _ = descend(candidate.shapes, local, model.value, room, price=candidate.price, legs=2)
         except shapely.errors.GEOSException:
             break
         if moved is None:

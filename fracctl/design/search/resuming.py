@@ -22,12 +22,14 @@ class SearchState:
     Attributes:
         identity: Numbers and words, by name, that tell the problem from others.
         zones, rounds: The number of zones that the search has come to, and the rounds that are done with it.
+        work: That of these rounds.
         best: The outlines of the best design so far.
     """
 
     identity: dict[str, Any]
     zones: int = 1
     rounds: int = 0
+    work: float = 0.0
     pool: Pool = field(default_factory=Pool)
     best: list[Polygon] = field(default_factory=list)
     history: list[dict[str, float]] = field(default_factory=list)
@@ -61,7 +63,7 @@ class SearchState:
                 )
                 for member in data["pool"]
             ]
-            counts = int(data["zones"]), int(data["rounds"])
+            counts = int(data["zones"]), int(data["rounds"]), float(data["work"])
             return cls(
                 dict(data["identity"]), *counts, Pool(members), _read(data["best"]), list(data["history"])
             )

@@ -4,7 +4,6 @@ So a design with more zones is never worse. Every rank holds the model, and take
 """
 
 import logging
-import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -23,10 +22,10 @@ from fracctl.runtime.parallel import failing_together
 
 logger = logging.getLogger(__name__)
 
-# At effort 1, the descents in a stage; they come in rounds that 2, 3 and 6 ranks can share evenly.
-_DESCENTS, _ROUND = 24, 6
-# Stages with more zones than this get fewer descents, since each costs more and gains less.
-_FULL_STAGES = 8
+# At effort 1, the work of a stage, in legs of a descent times `Shapes.work`.
+_WORK = 140.0
+# Descents come in rounds, which 2, 3 and 6 ranks can share evenly. A round that gains nothing counts double.
+_ROUND = 6
 # A family's best layout is tried with f itself if the model puts it within this factor of the best.
 _CONTENDER = 1.3
 
@@ -44,20 +43,26 @@ class Search:
     def __post_init__(self) -> None:
         self.best = self.fitter.fit(self.state.best) if self.state.best else None
 
-    def plan(self, zones: int) -> tuple[int, int]:
-        """The rounds of a stage, and the descents in each."""
-        descents = _DESCENTS * self.fitter.options.effort * min(_FULL_STAGES / zones, 1.0)
-        return math.ceil(descents / _ROUND - 1e-9), int(np.clip(round(descents), 2, _ROUND))
+    @property
+    def done(self) -> float:
+        """The share of the stage's work that is done."""
+        return min(self.state.work / (_WORK * self.fitter.options.effort), 1.0)
 
     def stage(self) -> Iterator[None]:
         """Finish the stage that the state is at. It yields after each round, when the state is whole."""
-        state, (rounds, starts) = self.state, self.plan(self.state.zones)
-        while state.rounds < rounds:
-            families = state.pool.families(self.demand.room.dim, starts, state.rounds == 0)
+        state, pool = self.state, self.state.pool
+        starts = int(np.clip(round(24 * self.fitter.options.effort), 2, _ROUND))
+        while self.done < 1:
+            families = pool.families(self.demand.room.dim, starts, state.rounds == 0)
             found = self._shared([partial(self._descent, *task) for task in enumerate(families)])
-            state.pool.add([candidate for candidate in found if candidate])
-            state.rounds += 1
-            if state.rounds == rounds:
+            before = pool.members[0].excess if pool.members else np.inf
+            pool.add([candidate for candidate, _ in found if candidate])
+            idle = bool(pool.members) and pool.members[0].excess > 0.995 * before
+            state.rounds, state.work = (
+                state.rounds + 1,
+                state.work + sum(work for _, work in found) * (1 + idle),
+            )
+            if self.done == 1:
                 self._conclude()
             if self.best:
                 objective = self.best.tuned.value * self.fitter.posed.units.value
@@ -65,7 +70,7 @@ class Search:
             yield
 
     def next_stage(self) -> None:
-        self.state.zones, self.state.rounds = self.state.zones + 1, 0
+        self.state.zones, self.state.rounds, self.state.work = self.state.zones + 1, 0, 0.0
 
     def offer(self, fit: Fit) -> None:
         if self.best is None or fit.rank < self.best.rank:
@@ -92,13 +97,13 @@ class Search:
     def floor(self) -> float:
         return self.fitter.model.value
 
-    def _descent(self, number: int, family: type) -> Candidate | None:
+    def _descent(self, number: int, family: type) -> tuple[Candidate | None, float]:
         state, demand = self.state, self.demand
         random = np.random.default_rng([state.zones, state.rounds, number])
         try:
             shapes, price = state.pool.start(family, demand, state.zones, random)
             if not 0 < shapes.count <= state.zones:
-                return None
+                return None, 1.0
             legs = 6 if self.fitter.options.effort >= 0.25 else 2
             return descend(
                 shapes,
@@ -111,7 +116,7 @@ class Search:
             )
         except (shapely.errors.GEOSException, np.linalg.LinAlgError) as error:
             logger.debug("a start with %d zones was given up: %s", state.zones, error)
-            return None
+            return None, 1.0
 
     def _conclude(self) -> None:
         """The model has chosen; f itself has the last word."""

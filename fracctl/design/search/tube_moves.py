@@ -14,15 +14,15 @@ from fracctl.design.room import Room
 from fracctl.design.search.demand import Demand, draw, k_means
 from fracctl.runtime.arrays import Floats, Indices, Mask
 
-# Tubes start with no more than this share of what is allowed, and a skeleton with no more sites than this.
-_DENSEST, _MOST_SITES = 0.65, 80
+# A fresh skeleton has no more sites than this.
+_MOST_SITES = 48
 
 
 def fresh_tubes(demand: Demand, count: int, random: Generator) -> Tubes:
     """Sites spread by the need, joined by the shortest forest, in which unlike signals count as far apart."""
     room, raster = demand.room, demand.room.raster
     need = demand.need(random) ** random.uniform(0.7, 1.6)
-    area = min(room.max_area, _DENSEST * room.allowed.area)
+    area = Tubes.most_area(room)
     # Lines as far apart as the sites are, over the region in need, have this area.
     region = (raster.areas @ need) ** 2 / (raster.areas @ need**2)
     radius = room.radius * (1 + random.exponential(0.4) * (random.random() < 0.5))
@@ -57,7 +57,7 @@ def changed_tubes(tubes: Tubes, demand: Demand, count: int, random: Generator) -
 
 
 def _with_count(tubes: Tubes, demand: Demand, count: int, random: Generator) -> Tubes:
-    count = max(min(count, int(0.95 * demand.room.max_area / demand.room.smallest_area)), 1)
+    count = max(min(count, int(0.95 * Tubes.most_area(demand.room) / demand.room.smallest_area)), 1)
     for _ in range(2 * abs(tubes.count - count) + 4):
         if tubes.count < count:
             tubes = (_cut if random.random() < 0.7 else _seeded)(tubes, demand, random)
