@@ -11,8 +11,8 @@ import sysconfig
 import tempfile
 import time
 import uuid
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -22,6 +22,7 @@ from mpi4py import MPI
 import cffi
 import dolfinx
 import ffcx
+import ffcx.analysis
 import ffcx.naming
 import ufl
 from ufl.algorithms.check_arities import ArityMismatch
@@ -58,6 +59,12 @@ def compile_expression(
     return dolfinx.fem.Expression(expression, points, comm=MPI.COMM_SELF, jit_options=options)
 
 
+def check_form(form: ufl.Form, *, name: str) -> None:
+    """Raise the InputError of `compile_form` for what UFL rejects, without compiling."""
+    with _explained(name):
+        ffcx.analysis.analyze_ufl_objects([form], dolfinx.default_scalar_type)
+
+
 def _prepared(comm: MPI.Intracomm, source: _Source, name: str) -> dict[str, Any]:
     """The options with which DOLFINx finds `source` compiled."""
     comm = lasting(comm)
@@ -70,12 +77,18 @@ def _prepared(comm: MPI.Intracomm, source: _Source, name: str) -> dict[str, Any]
 
 
 def _compiled_folder(source: _Source, name: str) -> Path:
-    try:
+    with _explained(name):
         key = _key(source)
         # The cache may be read-only or full. And Ctrl-C ends the C compiler even while a solve defers it.
         with suppress(*_MACHINE_ERRORS):
             return _cached(source, dolfinx.jit.get_options()["cache_dir"] / "fracctl" / key)
         return _cached(source, Path(_private_cache().name) / key)
+
+
+@contextmanager
+def _explained(name: str) -> Iterator[None]:
+    try:
+        yield
     except _MACHINE_ERRORS as error:
         raise FracctlError(
             f"{name} cannot be compiled, which takes a C compiler, Python's headers and a writable folder: "

@@ -8,15 +8,12 @@ from fracctl.equations.ufl.forms import FormMaker
 from fracctl.equations.ufl.inputs import Dirichlet, dirichlet_values, initial_state, owned_size
 from fracctl.equations.ufl.newton import StageSolver
 from fracctl.equations.ufl.residual import Residual
-from fracctl.equations.ufl.stage import StageEquation
+from fracctl.equations.ufl.stage import StageEquation, stage_type
 from fracctl.equations.ufl.variables import Variables, between
 from fracctl.runtime.arrays import Floats, Indices
 from fracctl.runtime.errors import ConvergenceError, InputError
 from fracctl.runtime.parallel import require_memory
 
-# A root found from the last trajectory counts only within this relative distance of it. Further away it might
-# be another one than Newton's method finds from the level before, and f would depend on earlier calls.
-_NEARBY = 0.2
 # A matrix is taken for singular if solves with it have this relative error.
 _SINGULAR = 1e-3
 
@@ -81,10 +78,11 @@ class UFLEquation:
         levels, controls, samples = trajectory
         by_levels, by_controls = np.zeros(levels.shape), np.zeros(controls.shape)
         by_levels[samples] = source
+        handed = None
         for level in [0] if self.U.time.steady else range(len(levels) - 1, 0, -1):
-            stage = self._stage(level, levels, controls)
-            adjoint = self._solver.transposed(stage, levels[level], -by_levels[level])
-            stage.add_transposed(levels[level], adjoint, by_levels[self._earlier(level)], by_controls)
+            stage = self._stage(level, levels, controls, handed)
+            adjoint = self._solver.transposed(level, stage, levels[level], -by_levels[level])
+            handed = stage.hand_back(levels[level], adjoint, by_levels[self._earlier(level)], by_controls)
         return self._variables.control_gradient(by_controls)
 
     def _settle(self, controls: Floats) -> Floats:
@@ -99,34 +97,31 @@ class UFLEquation:
     def _march(self, controls: Floats) -> Floats:
         last, self._last_levels = self._last_levels, None
         levels = np.empty(self._shape)
-        levels[0] = self._initial
+        levels[0], handed = self._initial, None
         for level in range(1, len(levels)):
-            stage = self._stage(level, levels, controls)
-            y = None if last is None else self._near_last(stage, level, levels, last)
+            stage, y = self._stage(level, levels, controls, handed), None
+            if last is not None:
+                guess = self._with_boundary_values(level, last[level] + (levels[level - 1] - last[level - 1]))
+                y = self._solver.solve_nearby(level, stage, guess, last[level])
             if y is None:
                 last = None
                 y = self._solver.solve(stage, self._with_boundary_values(level, levels[level - 1].copy()))
-            levels[level] = y
+            levels[level], handed = y, stage.hand_on(y)
         if self._solver.gains_from_guess:
             self._last_levels = levels
         return levels
-
-    def _near_last(self, stage: StageEquation, level: int, levels: Floats, last: Floats) -> Floats | None:
-        guess = self._with_boundary_values(level, last[level] + (levels[level - 1] - last[level - 1]))
-        y = self._solver.solve_nearby(stage, guess)
-        if y is None:
-            return None
-        distance, size = np.linalg.norm(self._solver.field_norms(y - last[level], y), axis=1)
-        return y if distance <= _NEARBY * size else None
 
     def _with_boundary_values(self, level: int, y: Floats) -> Floats:
         step, index = divmod(level - 1, len(self.scheme.stages))
         y[self._fixed] = between(self._boundary_values, step, self.scheme.stages[index].position)
         return y
 
-    def _stage(self, level: int, levels: Floats, controls: Floats) -> StageEquation:
+    def _stage(
+        self, level: int, levels: Floats, controls: Floats, handed: Floats | None = None
+    ) -> StageEquation:
         step = (level - 1) // len(self.scheme.stages) if level else 0
-        return StageEquation(self.residual, self.scheme, step, levels[self._earlier(level)], controls)
+        kind = stage_type(self.residual, self.scheme)
+        return kind(self.residual, self.scheme, step, levels[self._earlier(level)], controls, handed)
 
     def _earlier(self, level: int) -> slice:
         """The levels of its step that come before a level."""

@@ -1,6 +1,8 @@
 """The Jacobian of a stage, factored."""
 
 import math
+from copy import copy
+from typing import Self
 
 import numpy as np
 from dolfinx.fem import FunctionSpace
@@ -8,6 +10,7 @@ from petsc4py import PETSc
 
 from fracctl.equations.ufl.residual import Residual
 from fracctl.equations.ufl.stage import StageEquation
+from fracctl.linear.cholesky import nested_dissection
 from fracctl.runtime.arrays import Floats, Indices
 from fracctl.runtime.parallel import global_any, global_sum, lasting
 
@@ -44,6 +47,27 @@ class Jacobian:
         self._assemble(first, y)
         solver.setOperators(self.matrix)
         _choose_factorisation(solver, W)
+
+    @property
+    def is_serial_lu(self) -> bool:
+        """The other solvers take a communicator each, of which MPI has too few for many duplicates."""
+        pc = self.solver.getPC()
+        return pc.getType() == "lu" and pc.getFactorSolverType() == "petsc"
+
+    @property
+    def nbytes(self) -> float:
+        """The size of the matrix, its factors and PETSc's objects, after a solve with `is_serial_lu`."""
+        matrices = self.matrix, self.solver.getPC().getFactorMatrix()
+        return 2**15 + 12 * sum(matrix.getInfo()["nz_allocated"] for matrix in matrices)
+
+    def duplicate(self) -> Self:
+        """One with a matrix and PETSc's LU of its own, to be updated before it is used."""
+        other = copy(self)
+        other.matrix, other.solver = self.matrix.duplicate(), PETSc.KSP().create(self._comm)
+        other.solver.setOperators(other.matrix)
+        other.solver.setType("preonly")
+        _use_serial_lu(other.solver.getPC())
+        return other
 
     def update(self, stage: StageEquation, y: Floats) -> None:
         if not self.is_constant:  # PETSc factors again only when the matrix has been touched
@@ -83,8 +107,16 @@ def _choose_factorisation(solver: PETSc.KSP, W: FunctionSpace) -> None:
     # Systems may have zeros on the diagonal, and PETSc's own LU does not pivot.
     plain = W.value_shape == () and W.dofmap.index_map.size_global <= _MOST_FOR_PLAIN_LU
     packages = [name for name in ("mumps", "superlu_dist") if PETSc.Sys.hasExternalPackage(name)]
-    if plain or not packages:
-        pc.setType("lu" if W.mesh.comm.size == 1 else "redundant")
-    else:
+    if packages and not plain:
         pc.setType("lu")
         pc.setFactorSolverType(packages[0])
+    elif W.mesh.comm.size > 1:
+        pc.setType("redundant")
+    else:
+        _use_serial_lu(pc)
+
+
+def _use_serial_lu(pc: PETSc.PC) -> None:
+    pc.setType("lu")
+    pc.setFactorSolverType("petsc")
+    pc.setFactorOrdering(nested_dissection())

@@ -1,38 +1,36 @@
 """Solving the equation of a stage, and its adjoint."""
 
-from collections.abc import Iterator
-
-from mpi4py import MPI
+import math
 
 import numpy as np
 from dolfinx.fem import FunctionSpace
 from petsc4py import PETSc
 
-from fracctl.equations.ufl.inputs import owned_size
 from fracctl.equations.ufl.jacobian import Jacobian
 from fracctl.equations.ufl.residual import Residual
+from fracctl.equations.ufl.simplified_newton import FieldNorms, simplified_newton
 from fracctl.equations.ufl.stage import StageEquation
 from fracctl.linear.policy import check_converged
 from fracctl.runtime.arrays import Floats, Indices
 from fracctl.runtime.parallel import global_any, lasting
 
-# The relative error that the simplified Newton method may leave in each field.
-_TOLERANCE = 1e-14
-# Convergence is quadratic, so after a Newton step of this relative size only rounding errors are left.
-_LAST_STEP = 1e-9
-# A step over the one before it: above the first the Jacobian is renewed, and above the second the guess is
-# not in the region where Kantorovich's theorem gives a unique root.
-_SLOW, _DIVERGING = 0.01, 0.25
-_MOST_SIMPLIFIED_STEPS = 12
 # A linear equation takes a single solve if that has at most this relative error.
 _ACCURATE_SOLVE = 1e-11
+# A root that is found from an earlier one counts only within this relative distance of it. Further away it
+# might be another one than Newton's method finds from the level before, and f would depend on earlier calls.
+_NEARBY = 0.2
+# For the Jacobians of single stages. Once it is used up, the other stages share one.
+_MOST_BYTES_KEPT = 2**28
 
 
 class StageSolver:
     """Finds the y at which a stage's residual is zero. A guess holds the values of the `fixed` unknowns.
 
+    If the user has set PETSc options under the prefix, SNES alone solves, as they say.
+
     Attributes:
-        has_options: Whether the user has set PETSc options. Then SNES alone should solve, as they say.
+        jacobian: That of SNES.
+        gains_from_guess: Whether `solve_nearby` is worth a try.
     """
 
     def __init__(
@@ -45,17 +43,17 @@ class StageSolver:
         self._x, residual = self.jacobian.matrix.createVecs()
         self._snes.setFunction(self._residual, residual)
         self._snes.setJacobian(self._update_jacobian, self.jacobian.matrix)
-        self._snes.setTolerances(rtol=1e-12, stol=_LAST_STEP, max_it=30)
+        # Convergence is quadratic, so after a step of relative size 1e-9 only rounding errors are left.
+        self._snes.setTolerances(rtol=1e-12, stol=1e-9, max_it=30)
         self._snes.setFromOptions()
+
         own = tuple(f"{prefix or ''}{part}_" for part in ("snes", "ksp", "pc", "mat"))
-        self.has_options = any(name.startswith(own) for name in PETSc.Options().getAll())
-        self._takes_one_solve = (
-            F.is_affine
-            and self.jacobian.is_constant
-            and not self.has_options
-            and self.jacobian.rounding_error() <= _ACCURATE_SOLVE
-        )
-        self._fields = list(_fields(W, owned_size(W))) if W.num_sub_spaces else [slice(None)]
+        has_options = any(name.startswith(own) for name in PETSc.Options().getAll())
+        is_linear = F.is_affine and self.jacobian.is_constant and not has_options
+        self._takes_one_solve = is_linear and self.jacobian.rounding_error() <= _ACCURATE_SOLVE
+        self.gains_from_guess = not (self._takes_one_solve or has_options)
+        self._norms = FieldNorms(W)
+        self._kept: dict[int, Jacobian] = {}
 
     def solve(self, stage: StageEquation, guess: Floats) -> Floats:
         """By Newton's method with a line search. Raises `ConvergenceError`."""
@@ -69,51 +67,31 @@ class StageSolver:
         check_converged(self._snes, "the state equation", stage.time)
         return self._x.array_r.copy()
 
-    @property
-    def gains_from_guess(self) -> bool:
-        """Whether `solve_nearby` is worth a try."""
-        return not (self._takes_one_solve or self.has_options)
+    def solve_nearby(self, level: int, stage: StageEquation, guess: Floats, last: Floats) -> Floats | None:
+        """The root close to `last`, which was this level's for another control, if it is found quickly."""
+        jacobian = self._kept.get(level, self.jacobian)
+        if jacobian is self.jacobian:
+            jacobian.update(stage, guess)
+        y = simplified_newton(stage, guess, jacobian, self._norms)
+        if y is None:
+            return None
+        distances, sizes = self._norms(y - last, y)
+        return y if math.hypot(*distances) <= _NEARBY * math.hypot(*sizes) else None
 
-    def solve_nearby(self, stage: StageEquation, guess: Floats) -> Floats | None:
-        """By the simplified Newton method, which keeps its factorisation. None unless it converges fast."""
-        y, before, renew = guess.copy(), None, True
-        for _ in range(_MOST_SIMPLIFIED_STEPS):
-            if renew:
-                self.jacobian.update(stage, y)
-            step = self.jacobian.solve(stage.residual(y))
-            y -= step
-            steps, sizes = self.field_norms(step, y)
-            if self.jacobian.solver.getConvergedReason() <= 0 or not np.isfinite(sizes).all():
-                return None
-            if before is None:
-                if (steps <= _LAST_STEP * sizes).all() and not self.jacobian.is_constant:
-                    return y
-                before, renew = steps, False
-                continue
-            rates = steps / np.maximum(before, steps / 2 + np.finfo(float).tiny)
-            # A field that is zero but for rounding errors stalls at those of the others.
-            stalled = (rates > _DIVERGING) & (steps <= 100 * _TOLERANCE * sizes.max())
-            unfinished = (rates * steps > _TOLERANCE * sizes) & ~stalled
-            if not unfinished.any():
-                return y
-            if rates[unfinished].max() > _DIVERGING:
-                return None
-            before, renew = steps, rates[unfinished].max() > _SLOW
-        return None
-
-    def transposed(self, stage: StageEquation, y: Floats, load: Floats) -> Floats:
-        """Solve with the transpose of the Jacobian at `y`."""
-        self.jacobian.update(stage, y)
-        solution = self.jacobian.solve(load, transposed=True)
-        check_converged(self.jacobian.solver, "the adjoint equation", stage.time)
+    def transposed(self, level: int, stage: StageEquation, y: Floats, load: Floats) -> Floats:
+        """Solve with the transposed Jacobian at `y`, which is kept for the next control if it is small."""
+        if level and level not in self._kept and self._has_room():
+            self._kept[level] = self.jacobian.duplicate()
+        jacobian = self._kept.get(level, self.jacobian)
+        jacobian.update(stage, y)
+        solution = jacobian.solve(load, transposed=True)
+        check_converged(jacobian.solver, "the adjoint equation", stage.time)
         return solution
 
-    def field_norms(self, *vectors: Floats) -> Floats:
-        """For each vector, the Euclidean norm of each scalar field: these may have quite different units."""
-        with np.errstate(over="ignore", invalid="ignore"):
-            squares = np.array([[v[field] @ v[field] for field in self._fields] for v in vectors])
-        self._comm.Allreduce(MPI.IN_PLACE, squares)
-        return np.sqrt(squares)
+    def _has_room(self) -> bool:
+        if not self.gains_from_guess or self.jacobian.is_constant or not self.jacobian.is_serial_lu:
+            return False
+        return not self._kept or len(self._kept) * next(iter(self._kept.values())).nbytes < _MOST_BYTES_KEPT
 
     def _residual(self, _: PETSc.SNES, x: PETSc.Vec, result: PETSc.Vec) -> None:
         values = self.jacobian.scale * self._stage.residual(x.array_r)
@@ -122,12 +100,3 @@ class StageSolver:
 
     def _update_jacobian(self, _: PETSc.SNES, x: PETSc.Vec, *matrices: PETSc.Mat) -> None:
         self.jacobian.update(self._stage, x.array_r)
-
-
-def _fields(space: FunctionSpace, owned: int) -> Iterator[Indices | slice]:
-    """The owned unknowns of each subspace that has none itself."""
-    for index in range(space.num_sub_spaces):
-        yield from _fields(space.sub(index), owned)
-    if not space.num_sub_spaces:
-        unknowns = np.unique(space.dofmap.list)
-        yield unknowns[unknowns < owned]

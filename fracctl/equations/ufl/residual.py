@@ -13,17 +13,19 @@ from fracctl.equations.ufl.forms import FormMaker, derivative, make_form
 from fracctl.equations.ufl.inputs import owned_size
 from fracctl.equations.ufl.variables import Snapshot, Variables, assign
 from fracctl.runtime.arrays import Floats
+from fracctl.runtime.compiling import check_form
 from fracctl.runtime.errors import InputError
 
 
 class Residual:
-    """F as a vector on the state's space. A derivative that never changes is kept as a matrix.
+    """F as a vector on the state's space.
 
-    If all three are, F is a sum of products with them, and nothing is assembled in a solve.
+    A derivative that never changes is kept as a matrix, and only the rest of F is assembled. If all three
+    are, the rest is a load, and is kept too.
 
     Attributes:
         is_affine: In y, y_t and u together; the coefficients may depend on the time.
-        is_stored: Whether F is such a sum of products.
+        is_stored: Whether all three are kept.
         has_constant_mass: Whether F is M y_t, with M fixed, plus terms without y_t.
         jacobian: The form of ∂F/∂y and ∂F/∂y_t, each with a factor.
         zero: The first instant, with all unknowns zero.
@@ -35,14 +37,24 @@ class Residual:
         form = make_form(variables, "residual", make, v=test)
         if ufl.algorithms.extract_arguments(form) != [test]:
             raise InputError("residual must be linear in the test function v, and have no trial function")
+        check_form(form, name="residual")  # it is compiled in parts, which could hide a term without v
         if not U.time.steady and unknowns["y_t"] not in form.coefficients():
             raise InputError(
                 "residual must contain y_t, the derivative of the state in time. "
                 "For a steady problem, leave T and steps out of SpaceTime"
             )
         self._variables, self._ufl = variables, form
-        self._form = InstantForm(variables, form, "residual")
         self._derivatives = {name: derivative(form, unknown) for name, unknown in unknowns.items()}
+        constant = [
+            name
+            for name, part in self._derivatives.items()
+            if not variables.in_form(part) and is_affine(form, [unknowns[name]])
+        ]
+        self.is_affine = is_affine(form, unknowns.values())
+        self.is_stored, self.has_constant_mass = len(constant) == len(unknowns), "y_t" in constant
+        rest = _without(form, [unknowns[name] for name in constant])
+        self._rest = None if rest.empty() else InstantForm(variables, rest, "residual")
+
         self._factors = {name: Constant(U.mesh, 1.0) for name in ("y", "y_t")}
         parts = [self._with_factor(name) for name in self._factors if not self._derivatives[name].empty()]
         if not parts:
@@ -50,29 +62,18 @@ class Residual:
         self.jacobian = InstantForm(variables, sum(parts), "residual")
         y, rate, u = (np.zeros(owned_size(unknown.function_space)) for unknown in unknowns.values())
         self.zero = Snapshot(0, 0.0, y, rate, u)
-
-        constant = [
-            name
-            for name, part in self._derivatives.items()
-            if not variables.in_form(part) and is_affine(form, [unknowns[name]])
-        ]
         self._matrices = {name: self._store(name) for name in constant if not self._derivatives[name].empty()}
-        self.is_affine = is_affine(form, unknowns.values())
-        self.is_stored, self.has_constant_mass = len(constant) == len(unknowns), "y_t" in constant
-        self._load_varies = bool(self._form.varying - set(unknowns.values()))
         self._loads: dict[float, Floats] = {}
         self._adjoint = Function(variables.W)
         self._transposes: dict[str, InstantForm] = {}
 
     def __call__(self, at: Snapshot) -> Floats:
-        if not self.is_stored:
-            return self._form.vector(at)
-        when = at.step + at.position if self._load_varies else 0.0
-        if when not in self._loads:
-            at_zero = self.zero._replace(step=at.step, position=at.position)
-            self._loads[when] = self._form.vector(at_zero)
         products = (matrix.times(getattr(at, name)) for name, matrix in self._matrices.items())
-        return sum(products, start=self._loads[when])
+        return sum(products, start=self._rest_at(at))
+
+    def mass_times(self, rate: Floats) -> Floats:
+        """M y_t, if the mass is constant."""
+        return self._matrices["y_t"].times(rate)
 
     def add_jacobian(self, matrix: PETSc.Mat, at: Snapshot, by_state: float, by_rate: float) -> None:
         """Add by_state ∂F/∂y + by_rate ∂F/∂y_t to `matrix`."""
@@ -91,6 +92,16 @@ class Residual:
         assign(self._adjoint, adjoint)
         return self._transposes[name].vector(at)
 
+    def _rest_at(self, at: Snapshot) -> Floats:
+        if self._rest is None:
+            return self.zero.y
+        if not self.is_stored:
+            return self._rest.vector(at)
+        when = at.step + at.position if self._rest.varying else 0.0
+        if when not in self._loads:
+            self._loads[when] = self._rest.vector(at)
+        return self._loads[when]
+
     def _with_factor(self, name: str) -> ufl.Form:
         return self._factors[name] * self._derivatives[name]
 
@@ -107,3 +118,8 @@ class Residual:
         for other, factor in self._factors.items():
             factor.value = float(other == name)
         return StoredMatrix(self.jacobian if name == "y" else self._mass, self.zero)
+
+
+def _without(form: ufl.Form, functions: list[Function]) -> ufl.Form:
+    zeros = {function: ufl.zero(function.ufl_shape) for function in functions}
+    return ufl.algorithms.expand_derivatives(ufl.replace(form, zeros))

@@ -1,8 +1,6 @@
-"""The implicit equation of one stage of a time scheme, or that of a steady problem."""
+"""The implicit equation R(y) = 0 of one stage of a time scheme, or that of a steady problem."""
 
-from functools import cached_property
-from typing import NamedTuple
-
+import numpy as np
 from petsc4py import PETSc
 
 from fracctl.equations.schemes import Scheme
@@ -11,77 +9,113 @@ from fracctl.equations.ufl.variables import Snapshot, add_between, between
 from fracctl.runtime.arrays import Floats
 
 
-class _Term(NamedTuple):
-    """weight · F at `position` in the step, with y_t = per_time · (y − start)."""
-
-    weight: float
-    position: float
-    per_time: float
-
-
 class StageEquation:
-    """R(y) = F(at the stage) + explicit · F(at the step's start) = 0, for the level that follows `earlier`.
+    """R(y) = F at the stage, with y_t = (y − start) / its length, for the level that follows `earlier`.
 
     Args:
         earlier: The step's levels so far, from y⁰ on; none if the problem is steady.
         controls: The rows of the control.
+        handed: What the stage that was solved just before has handed on, or back.
 
     Attributes:
         time: That which messages name: the end of the step, or None.
     """
 
-    def __init__(self, F: Residual, scheme: Scheme, step: int, earlier: Floats, controls: Floats) -> None:
-        self._F, self._step, self._earlier, self._controls = F, step, earlier, controls
-        self._old: _Term | None = None
-        if scheme.grid.steady:
-            self._new, self._start, self.time = _Term(1.0, 0.0, 0.0), F.zero.y, None
-            self._shares: tuple[float, ...] = ()
-        else:
-            position, self._shares = scheme.stages[len(earlier) - 1]
-            self._start = self._shares @ earlier
-            self.time = (step + 1) * scheme.grid.dt
-            # Both terms of the θ scheme have the difference quotient for y_t. A constant mass lets the new
-            # one take all of it, and the old one is then assembled once.
-            moved = F.has_constant_mass
-            per_time = scheme.rate / (1 if moved else 1 + scheme.explicit)
-            self._new = _Term(1.0, position, per_time)
-            if scheme.explicit:
-                self._old = _Term(scheme.explicit, 0.0, 0.0 if moved else per_time)
-        self._control = between(controls, step, self._new.position)
+    def __init__(
+        self, F: Residual, scheme: Scheme, step: int, earlier: Floats, controls: Floats, handed: Floats | None
+    ) -> None:
+        self._F, self._step, self._controls, self._handed = F, step, controls, handed
+        self._per_time, self._explicit = scheme.rate, scheme.explicit
+        self._position, self._shares = scheme.stages[len(earlier) - 1] if scheme.stages else (0.0, ())
+        self._start = np.dot(self._shares, earlier)
+        self._control = between(controls, step, self._position)
+        self.time = scheme.instant(step, self._position).reported
 
     def residual(self, y: Floats) -> Floats:
-        values = self._F(self._snapshot(self._new, y))
-        if self._old is None:
-            return values
-        old = self._F(self._snapshot(self._old, y)) if self._old.per_time else self._old_without_rate
-        return values + self._old.weight * old
+        return self._F(self._at_stage(y))
 
     def add_jacobian(self, matrix: PETSc.Mat, y: Floats, scale: float) -> None:
         """Add scale ∂R/∂y to `matrix`."""
-        self._F.add_jacobian(matrix, self._snapshot(self._new, y), scale, scale * self._new.per_time)
-        if self._old is not None and self._old.per_time:
-            by_rate = scale * self._old.weight * self._old.per_time
-            self._F.add_jacobian(matrix, self._snapshot(self._old, y), 0.0, by_rate)
+        self._F.add_jacobian(matrix, self._at_stage(y), scale, scale * self._per_time)
 
-    def add_transposed(self, y: Floats, adjoint: Floats, by_earlier: Floats, by_controls: Floats) -> None:
-        """Add the derivatives of adjoint · R by the earlier levels and by the control's rows."""
-        for term in filter(None, (self._new, self._old)):
-            at, weighted = self._snapshot(term, y), term.weight * adjoint
-            add_between(by_controls, self._step, term.position, self._F.transposed("u", at, weighted))
-            if term is self._old:
-                by_earlier[0] += self._F.transposed("y", at, weighted)
-            if term.per_time:
-                by_rate = self._F.transposed("y_t", at, weighted)
-                for row, share in zip(by_earlier, self._shares, strict=True):
-                    row -= term.per_time * share * by_rate
+    def hand_on(self, y: Floats) -> Floats | None:
+        """What the next stage is `handed`, once this one has the solution y."""
+        return None
 
-    def _snapshot(self, term: _Term, y: Floats) -> Snapshot:
-        rate = term.per_time * (y - self._start) if term.per_time else self._F.zero.y_t
-        if term is self._new:
-            return Snapshot(self._step, term.position, y, rate, self._control)
-        return Snapshot(self._step, 0.0, self._earlier[0], rate, self._controls[self._step])
+    def hand_back(self, y: Floats, adjoint: Floats, by_earlier: Floats, by_controls: Floats) -> Floats | None:
+        """Add the derivatives of adjoint · R by the earlier levels and by the control's rows.
 
-    @cached_property
-    def _old_without_rate(self) -> Floats:
-        assert self._old is not None
-        return self._F(self._snapshot(self._old, self._start))
+        Returns what the stage before is `handed` in the adjoint's sweep.
+        """
+        self._add_transposed(self._at_stage(y), adjoint, by_earlier, by_controls)
+        return None
+
+    def _add_transposed(self, at: Snapshot, adjoint: Floats, by_earlier: Floats, by_controls: Floats) -> None:
+        add_between(by_controls, self._step, at.position, self._F.transposed("u", at, adjoint))
+        by_rate = self._F.transposed("y_t", at, adjoint)
+        for row, share in zip(by_earlier, self._shares, strict=True):
+            row -= self._per_time * share * by_rate
+
+    def _at_stage(self, y: Floats) -> Snapshot:
+        return Snapshot(self._step, self._position, y, self._per_time * (y - self._start), self._control)
+
+    def _at_start(self, rate: Floats) -> Snapshot:
+        return Snapshot(self._step, 0.0, self._start, rate, self._controls[self._step])
+
+
+class ThetaStep(StageEquation):
+    """R(y) = F(new) + explicit F(old), both with the difference quotient for y_t."""
+
+    def __init__(
+        self, F: Residual, scheme: Scheme, step: int, earlier: Floats, controls: Floats, handed: Floats | None
+    ) -> None:
+        super().__init__(F, scheme, step, earlier, controls, handed)
+        self._per_time = 1 / scheme.grid.dt
+
+    def residual(self, y: Floats) -> Floats:
+        new = self._at_stage(y)
+        return self._F(new) + self._explicit * self._F(self._at_start(new.y_t))
+
+    def add_jacobian(self, matrix: PETSc.Mat, y: Floats, scale: float) -> None:
+        super().add_jacobian(matrix, y, scale)
+        old = self._at_start(self._at_stage(y).y_t)
+        self._F.add_jacobian(matrix, old, 0.0, scale * self._explicit * self._per_time)
+
+    def hand_back(self, y: Floats, adjoint: Floats, by_earlier: Floats, by_controls: Floats) -> None:
+        new, weighted = self._at_stage(y), self._explicit * adjoint
+        old = self._at_start(new.y_t)
+        self._add_transposed(new, adjoint, by_earlier, by_controls)
+        self._add_transposed(old, weighted, by_earlier, by_controls)
+        by_earlier[0] += self._F.transposed("y", old, weighted)
+
+
+class ConstantMassThetaStep(StageEquation):
+    """The same step for F = M y_t + A(t, y, u), with nothing assembled at the old time.
+
+    R(y) = M (y − y_old) / (θ Δt) + A(new) + explicit A(old), and R = 0 gives A(new) for the next step.
+    """
+
+    def residual(self, y: Floats) -> Floats:
+        if self._handed is None:
+            self._handed = self._explicit * self._F(self._at_start(self._F.zero.y_t))
+        return super().residual(y) + self._handed
+
+    def hand_on(self, y: Floats) -> Floats:
+        return -self._explicit * (self._F.mass_times(self._at_stage(y).y_t) + self._handed)
+
+    def hand_back(self, y: Floats, adjoint: Floats, by_earlier: Floats, by_controls: Floats) -> Floats:
+        # A(new) is in this step's R and in the next one's: `adjoint` is the sum of its two multipliers.
+        at = self._at_stage(y)
+        own = adjoint if self._handed is None else adjoint - self._handed
+        by_controls[self._step + 1] += self._F.transposed("u", at, adjoint)
+        by_earlier[0] -= (1 + self._explicit) * self._per_time * self._F.transposed("y_t", at, own)
+        if self._step == 0:
+            by_controls[0] += self._F.transposed("u", self._at_start(at.y_t), self._explicit * own)
+        return self._explicit * own
+
+
+def stage_type(F: Residual, scheme: Scheme) -> type[StageEquation]:
+    """The class of a scheme's stages."""
+    if not scheme.explicit:
+        return StageEquation
+    return ConstantMassThetaStep if F.has_constant_mass else ThetaStep
