@@ -9,6 +9,7 @@ import gmsh
 import numpy as np
 
 from fracctl.cad.enclosure import solids_within
+from fracctl.cad.rounding import is_planar
 from fracctl.runtime.errors import InputError
 
 # The dimension and gmsh's tag.
@@ -91,6 +92,4 @@ def _are_coplanar(faces: list[Entity]) -> bool:
         low, high = gmsh.model.getParametrizationBounds(*face)
         grid = np.meshgrid(*np.linspace(low, high, 6).T)
         samples.append(gmsh.model.getValue(*face, np.stack(grid, axis=-1).ravel()))
-    points = np.concatenate(samples).reshape(-1, 3)
-    spread = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)
-    return bool(spread[2] < 1e-8 * spread[0])
+    return is_planar(np.concatenate(samples).reshape(-1, 3))

@@ -1,7 +1,8 @@
 """What the text of a CAD file tells: its format, whether it is whole, and its unit of length."""
 
+import codecs
 import re
-from pathlib import PurePath
+from pathlib import Path, PurePath
 
 from fracctl.runtime.errors import InputError
 
@@ -23,6 +24,8 @@ def is_in_millimetres(path: PurePath) -> bool:
 
 def format_of(data: bytes) -> str:
     """The format by gmsh's name for it. OpenCASCADE would read what there is of a file that is cut off."""
+    if data.startswith(codecs.BOM_UTF8):
+        raise InputError("an editor has put a byte-order mark at its start; save it without")
     start, end = data[:4096], data[-4096:].rstrip(b"\0\x1a \t\r\n")
     if b"ISO-10303-21" in start:
         name, is_whole = "step", b"END-ISO-10303-21" in data
@@ -35,6 +38,14 @@ def format_of(data: bytes) -> str:
     if not is_whole:
         raise InputError("it is cut off")
     return name
+
+
+def check_references(data: bytes, folder: Path) -> None:
+    """A STEP assembly may keep its parts in other files, and OpenCASCADE passes over one that is missing."""
+    for found in re.findall(rb"DOCUMENT_FILE\s*\(\s*'([^'\0]{1,200}\.(?i:ste?p))'", data):
+        name = re.sub("[\r\n]", "", found.decode(errors="replace"))
+        if not (folder / name).is_file():
+            raise InputError(f"its part {name!r} is not beside it; copy that too, or export a single file")
 
 
 def length_units(data: bytes, name: str) -> set[str]:

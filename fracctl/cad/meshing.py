@@ -5,8 +5,9 @@ import math
 import gmsh
 import numpy as np
 
-from fracctl.cad.bodies import Entity, joined, load
+from fracctl.cad.bodies import Body, Entity, joined, load
 from fracctl.cad.job import Job, Meshed
+from fracctl.cad.rounding import flattened, with_flat_sides
 from fracctl.runtime.arrays import Indices
 from fracctl.runtime.errors import InputError
 
@@ -54,12 +55,19 @@ def meshed(job: Job) -> Meshed:
     _check_count(job, dim, size, _cells(dim, volume / size**3, triangles))
     if dim == 3:
         gmsh.model.mesh.generate(3)
+    return _collected(bodies, dim, notices)
 
+
+def _collected(bodies: list[Body], dim: int, notices: list[str]) -> Meshed:
+    cells = [np.concatenate([_simplices(piece) for piece in body.pieces]) for body in bodies]
     tags, coordinates, _ = gmsh.model.mesh.getNodes()
-    positions = np.zeros(int(tags.max()) + 1, dtype=np.int64)
-    positions[tags] = np.arange(len(tags))
-    cells = [(body.name, positions[np.concatenate([_simplices(p) for p in body.pieces])]) for body in bodies]
-    return Meshed(coordinates.reshape(-1, 3), cells, notices)
+    used, order = np.unique(np.concatenate(cells)), np.argsort(tags)  # loose curves have nodes too
+    points = coordinates.reshape(-1, 3)[order[np.searchsorted(tags[order], used)]]
+    return Meshed(
+        flattened(points) if dim == 2 else with_flat_sides(points),
+        [(body.name, np.searchsorted(used, own)) for body, own in zip(bodies, cells, strict=True)],
+        notices,
+    )
 
 
 def _cells(dim: int, cubes: float, triangles: float) -> float:

@@ -15,6 +15,10 @@ from fracctl.mesh.groups import Domain
 from fracctl.mesh.naming import Conditions, with_names
 from fracctl.mesh.reading import read_mesh
 from fracctl.mesh.shapes import built_in
+from fracctl.runtime.parallel import global_max, lasting
+
+# As a multiple of the part's length.
+_LARGEST_MAP = 90
 
 
 def build_domain(case: Case, comm: MPI.Intracomm) -> Domain:
@@ -36,7 +40,19 @@ def build_domain(case: Case, comm: MPI.Intracomm) -> Domain:
             domain = built_in(bounds, cells, comm=comm, scale=mesh.scale, refine=mesh.refine)
         domain = with_names(domain, regions=_of_x(mesh.regions), boundaries=_of_x(mesh.boundaries))
     notices = [notice for entry in (case.data or {}).values() for notice in entry.notices]
-    return replace(domain, notices=(*domain.notices, *notices, *_unscaled(case)))
+    return replace(domain, notices=(*domain.notices, *notices, *_unscaled(case), *_oversized(case, domain)))
+
+
+def _oversized(case: Case, domain: Domain) -> list[str]:
+    """A map in millimetres that does not say so covers a part in metres, and so raises no error."""
+    comm, x = lasting(domain.mesh.comm), domain.mesh.geometry.x
+    length = max(global_max(comm, axis) + global_max(comm, -axis) for axis in x.T)
+    return [
+        f"data.{name} is {entry.table.length:.3g} long, and the part only {length:.3g}. A table has "
+        "the scaled coordinates, unless its header gives a unit, as in x [mm]."
+        for name, entry in (case.data or {}).items()
+        if entry.table.length > _LARGEST_MAP * length
+    ]
 
 
 def _unscaled(case: Case) -> list[str]:

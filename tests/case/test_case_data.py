@@ -79,6 +79,8 @@ def test_units_in_a_case_that_is_in_si(comm, common_path):
     scaled = [*si, "data.load.scale=1000"]
     assert fc.read_case(path, settings=scaled).problem.U.domain.notices == ()
     assert read_case(path, scaled).objective.source(0.0, np.full((3, 1), 0.25)) == pytest.approx(250)
+    (notice,) = fc.read_case(path, settings=[*scaled, "mesh.scale=0.001"]).problem.U.domain.notices
+    assert notice.startswith("data.load is 1 long, and the part only 0.001.")
     with pytest.raises(InputError, match="the table load covers x from 0 to 1, and has no value for x = 1"):
         _ = fc.read_case(path, settings=[*si, "mesh.scale=1.1"]).problem
 

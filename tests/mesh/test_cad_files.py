@@ -127,6 +127,32 @@ def test_scripts_and_files_that_are_cut_off_are_refused(tmp_path, suffix):
     assert not (tmp_path / "ran").exists()
 
 
+def test_an_assembly_that_lacks_a_part_is_refused(tmp_path):
+    reference = "DATA;\n#9001 = DOCUMENT_FILE('lid.stp','',$,#9002,'',$);"
+    (tmp_path / "box.step").write_text(BLOCK.read_text().replace("DATA;", reference))
+    with pytest.raises(fc.InputError, match=r"its part 'lid.stp' is not beside it"):
+        fc.read_mesh(tmp_path / "box.step")
+
+
+@pytest.mark.parametrize("suffix", ["step", "iges"])
+def test_a_flat_part_may_lie_in_any_plane(tmp_path, suffix):
+    def tilted(occ, entities):
+        occ.cut(entities, [(2, occ.addDisk(5, 5, 0, 2, 2))])
+        occ.rotate(entities, 0, 0, 0, 1, 2, 3, 0.7)
+        occ.translate(entities, 300, 200, 100)
+
+    domain = fc.read_mesh(part(tmp_path / f"flat.{suffix}", (0, 0, 0, 10, 10), change=tilted), size=1)
+    assert measure(domain) == pytest.approx(100 - 4 * math.pi, rel=5e-3)
+
+
+def test_a_side_that_is_flat_but_for_rounding_is_found(tmp_path):
+    def askew(occ, entities):
+        occ.rotate(entities, 0, 0, 0, 1, 1, 0, 2e-8)
+
+    domain = fc.read_mesh(part(tmp_path / "box.step", (0, 0, 0, 10, 6, 1), change=askew), size=3)
+    assert fc.SpaceTime(domain, on="zmin").measure == pytest.approx(60)
+
+
 def test_an_open_shell_is_refused(tmp_path):
     def opened(occ, entities):
         occ.remove(entities)

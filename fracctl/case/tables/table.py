@@ -14,6 +14,7 @@ class Table:
 
     Attributes:
         unit: That of the values, as the header gives it.
+        length: The longest of its ranges in x, y and z.
         digest: Of the numbers, however they were saved and ordered.
     """
 
@@ -32,6 +33,7 @@ class Table:
                 f"{self._place(points[row])}{hint}"
             )
         self.digest = hashlib.sha256(axes.encode() + distinct.tobytes() + values[first].tobytes()).hexdigest()
+        self.length = float(np.ptp(points, axis=0)["t" in axes :].max(initial=0))
         self._linear = Linear(distinct, values[first], timed="t" in axes)
 
     def __call__(self, t: float, x: Floats) -> Floats:
