@@ -4,6 +4,8 @@ Such an array has the shape of a control on one rank, so nothing but a label tel
 This module loads without DOLFINx.
 """
 
+import inspect
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -32,10 +34,19 @@ class WholeMesh:
         return self.cells.shape[1] - 1
 
 
-# Beside ufuncs, the functions that leave every node in its place unless they act along the last axis.
+# Beside ufuncs, the functions that leave every node in its place if the last axis keeps its length,
 _NODE_BY_NODE = {np.where, np.copy, np.nan_to_num, np.round, np.clip, np.broadcast_to, np.tile, np.isclose}
-_ALONG_AN_AXIS = {np.concatenate, np.diff, np.cumsum, np.flip, np.roll, np.take, np.repeat, np.linalg.norm}
-_ALONG_AN_AXIS |= {np.max, np.min, np.amax, np.amin, np.sum, np.mean, np.any, np.all, np.median, np.average}
+_NODE_BY_NODE |= {np.reshape, np.ravel, np.squeeze, np.atleast_2d}
+# and those that do unless they act along that axis.
+_ALONG_AN_AXIS = {np.diff, np.cumsum, np.flip, np.roll, np.take, np.repeat, np.linalg.norm, np.average}
+_ALONG_AN_AXIS |= {np.max, np.min, np.amax, np.amin, np.sum, np.mean, np.any, np.all, np.median, np.trapezoid}
+
+
+def _keeping_the_label(method: Callable[..., Any]) -> Any:
+    def kept(self: "ByPosition", *arguments: Any, **options: Any) -> Any:
+        return _labelled_like(method(self.view(np.ndarray), *arguments, **options), [self])
+
+    return kept
 
 
 class ByPosition(np.ndarray):
@@ -68,14 +79,15 @@ class ByPosition(np.ndarray):
         result = function(*_plain(inputs), **_plain(options))
         if function in (np.copyto, np.put, np.put_along_axis) and isinstance(inputs[0], ByPosition):
             inputs[0]._written(inputs[-1])
+        if isinstance(options.get("out"), ByPosition) and function not in _NODE_BY_NODE:
+            options["out"]._label.clear()
         if function in (np.stack, np.vstack, np.concatenate):
             keeps = options.get("axis", inputs[1] if len(inputs) > 1 else 0) == 0
             return _labelled_like(result, inputs[0]) if keeps else result
-        if function in _NODE_BY_NODE or (
-            function in _ALONG_AN_AXIS and self._spares_the_nodes(options.get("axis"))
-        ):
-            return _labelled_like(result, inputs)
-        return result
+        if function in _ALONG_AN_AXIS:
+            axis = inspect.signature(function).bind(*inputs, **options).arguments.get("axis")
+            return _labelled_like(result, inputs[:1]) if self._spares_the_nodes(axis) else result
+        return _labelled_like(result, inputs) if function in _NODE_BY_NODE else result
 
     def __getitem__(self, key: Any) -> Any:
         part = self.view(np.ndarray)[_plain(key)]
@@ -93,17 +105,13 @@ class ByPosition(np.ndarray):
         elif np.ndim(values) and np.asarray(nodes).dtype.kind in "iu" and np.size(nodes) == self.shape[-1]:
             self._label.clear()
 
-    def copy(self, order: Any = "C") -> Any:
-        return _labelled_like(self.view(np.ndarray).copy(order), [self])
-
-    def astype(self, *arguments: Any, **options: Any) -> Any:
-        return _labelled_like(self.view(np.ndarray).astype(*arguments, **options), [self])
-
-    def __copy__(self) -> Any:
-        return self.copy()
-
-    def __deepcopy__(self, memo: Any) -> Any:
-        return self.copy()
+    copy = __copy__ = _keeping_the_label(np.ndarray.copy)
+    __deepcopy__ = _keeping_the_label(np.ndarray.__deepcopy__)
+    astype = _keeping_the_label(np.ndarray.astype)
+    flatten = _keeping_the_label(np.ndarray.flatten)
+    ravel = _keeping_the_label(np.ndarray.ravel)
+    reshape = _keeping_the_label(np.ndarray.reshape)
+    squeeze = _keeping_the_label(np.ndarray.squeeze)
 
     def __reduce_ex__(self, protocol: Any) -> Any:
         values = self.view(np.ndarray)

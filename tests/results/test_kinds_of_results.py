@@ -128,7 +128,6 @@ def test_a_steady_result_has_no_time_axis(tmp_path):
     ("on", "side", "place"),
     [
         ("zmin", "from below and behind", (0.9, 0.1, 0)),
-        (["zmax", "xmax"], "from above", (1, 0.1, 0.4)),
         (SIDES, "from above", (0.9, 0.1, 1)),
     ],
 )

@@ -78,6 +78,7 @@ def in_place(u):
         lambda u: np.mean(u, axis=0)[None] * np.ones((3, 1)),
         lambda u: np.stack([u[1], u[2], u[0]]),
         lambda u: np.array([1.0, 2, 3])[:, None] * (np.ones(3) @ u),
+        lambda u: np.tile(np.max(u, 0).reshape(1, -1).squeeze(), (3, 1)),
         in_place,
     ],
 )
@@ -113,6 +114,7 @@ def filled(u, order):
         lambda u, order: u.T[order].T,
         lambda u, order: np.take(u, order, axis=1),
         lambda u, order: u @ np.eye(len(order))[:, order],
+        lambda u, order: np.take(u, order, 1, out=u.copy()),
         assigned,
         row_by_row,
         filled,

@@ -157,3 +157,9 @@ def test_pictures_go_into_given_axes(tmp_path):
     for wrong, words in ((grid[0], "ax has 4 Axes, and this picture only 1"), (figure, "ax must be")):
         with pytest.raises(fc.InputError, match=words):
             saved.plot_powers(ax=wrong)
+
+
+def test_the_bar_shows_a_gap_of_one_cell():
+    figure = result_with(space(MPI.COMM_SELF, [5]), lambda t, x: 1.0 * (abs(x[0] - 0.5) > 0.2)).plot_layout()
+    for x, colour in ((0.3, style.ACCENT), (0.5, style.MATERIAL), (0.7, style.ACCENT)):
+        assert colour_at(figure, figure.axes[0], (x, -0.08)) == matplotlib.colors.to_rgba(colour)

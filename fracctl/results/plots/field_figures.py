@@ -27,15 +27,20 @@ def field_figure(
             raise InputError("time cannot be chosen: the result is steady")
         time = check_number("time", time, at_least=0, at_most=saved.times[-1] * (1 + 1e-12))
         step = int(np.abs(saved.times - time).argmin())
+    if field.mesh.dimension == 1 and field.varies and time is None:
+        return space_time_figure(field, Line(field.mesh.points, field.mesh.cells), ax)
+    return still_figure(field, field.views(through), step, ax)
+
+
+def still_figure(field: Field, views: Sequence[View], step: int, ax: GivenAxes = None) -> Figure:
+    """A field at one time, in its views or as a graph."""
+    saved = field.saved
     moment = f" at t = {Units(saved.summary).amount(saved.times[step], 'time', 4)}" if field.varies else ""
-    if field.mesh.dimension == 1:
+    if not views:
         line = Line(field.mesh.points, field.mesh.cells)
-        if field.varies and time is None:
-            return space_time_figure(field, line, ax)
         sheet = empty_graph(field, line, ax, moment)
         sheet.axes[0].plot(line.x, line.along(field.at(step)), color=style.BLUE)
         return sheet.figure
-    views = field.views(through)
     sheet = empty_panels(field, views, ax, moment)
     for view, axes in zip(views, sheet.axes, strict=False):
         view.panel.show(axes, view.image(field.at(step)), **field.scale)

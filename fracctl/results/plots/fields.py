@@ -92,8 +92,10 @@ class Field:
         return self._values(self._base, step)[:, self._nodes]
 
     def views(self, through: Sequence[float] | None = None) -> list[View]:
-        """Of a 2D or 3D mesh."""
+        """None for a line, which is drawn as a graph."""
         part = self.saved.part
+        if self.mesh.dimension == 1:
+            return []
         if self.mesh.dimension == 3:
             return cut_views(self.saved, 220, through)
         if is_flat(self.mesh.points, 2):

@@ -152,13 +152,14 @@ class _Layout:
         w, top = line.along(self._w), 1.15 * (self._w.max() or 1)
         axes.fill_between(line.x, w, color=style.ACCENT, alpha=0.25, linewidth=0)
         axes.plot(line.x, w, color=style.ACCENT, linewidth=1.5)
-        covered, forbidden = np.convolve(w > 0, [1, 1, 1])[1:-1] > 0, line.along(self._allowed) == 0
-        for where, colour in (
-            (w >= 0, style.MATERIAL),
+        x, allowed = np.repeat(line.x, 2)[1:-1], line.along(self._allowed)  # both ends of each cell
+        sums, forbidden = w[:-1] + w[1:], allowed[:-1] + allowed[1:] == 0
+        for cells, colour in (
+            (sums >= 0, style.MATERIAL),
             (forbidden, style.FORBIDDEN),
-            (covered, style.ACCENT),
+            (sums > 0, style.ACCENT),
         ):
-            axes.fill_between(line.x, -0.11 * top, -0.03 * top, where=where, color=colour, linewidth=0)
+            axes.fill_between(x, -0.11 * top, -0.03 * top, where=cells.repeat(2), color=colour, linewidth=0)
         axes.set(xlim=(line.x[0], line.x[-1]), ylim=(-0.11 * top, top))
         style.dress(axes, self._units.label(line.label, "length"), self._label, grid=True)
         axes.set_yticks([tick for tick in axes.get_yticks() if 0 <= tick <= top])

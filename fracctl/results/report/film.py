@@ -15,7 +15,13 @@ from PIL import Image, ImageDraw
 from fracctl.results.escaping import html_text
 from fracctl.results.plots import style
 from fracctl.results.plots.arrows import arrow_strokes
-from fracctl.results.plots.field_figures import empty_graph, empty_panels, space_time_figure, spread
+from fracctl.results.plots.field_figures import (
+    empty_graph,
+    empty_panels,
+    space_time_figure,
+    spread,
+    still_figure,
+)
 from fracctl.results.plots.fields import MISFIT, Field, field_names
 from fracctl.results.plots.line import Line
 from fracctl.results.plots.views import View
@@ -42,18 +48,20 @@ class _Screen:
 def film(saved: SavedResult) -> str:
     """The slider and its figures, as HTML; for a steady result, plain figures."""
     fields = _shown_fields(saved)
+    all_views = _views(fields)
     if saved.steady:
-        return f'<div class="row">{"".join(picture(saved.plot_field(f.name), f.label) for f in fields)}</div>'
-    views: dict[tuple[int, ...], list[View]] = {}  # for each mesh; they are dear
+        stills = (
+            picture(still_figure(f, views, 0), f.label) for f, views in zip(fields, all_views, strict=True)
+        )
+        return f'<div class="row">{"".join(stills)}</div>'
     stages, overview = [], ""
-    for field in fields:
-        if field.mesh.dimension == 1:
+    for field, views in zip(fields, all_views, strict=True):
+        if views:
+            stages.append(_panel_stage(field, views))
+        else:
             line = Line(field.mesh.points, field.mesh.cells)
             stages.append(_graph_stage(field, line))
             overview += picture(space_time_figure(field, line), f"{field.label} at all times")
-        else:
-            key = (field.mesh.dimension, hash(field.mesh.points.tobytes()))
-            stages.append(_panel_stage(field, views.get(key) or views.setdefault(key, field.views())))
 
     steps = spread(len(saved.times), MOST_FRAMES).tolist()
     frames = [[screen.draw(step) for _, screens in stages for screen in screens] for step in steps]
@@ -90,6 +98,13 @@ def _shown_fields(saved: SavedResult) -> list[Field]:
         components = [] if field.has_arrows or field.name == MISFIT else range(field.components)
         fields += [field, *(Field(saved, f"{field.name}[{i}]") for i in components[:_MOST_COMPONENTS])]
     return fields
+
+
+def _views(fields: list[Field]) -> list[list[View]]:
+    """Views are dear, so fields on the same mesh share theirs."""
+    keys = [(field.mesh.dimension, field.mesh.points.tobytes()) for field in fields]
+    views = {key: field.views() for key, field in dict(zip(keys, fields, strict=True)).items()}
+    return [views[key] for key in keys]
 
 
 def picture(figure: Figure, description: str) -> str:

@@ -13,10 +13,11 @@ _LONGEST_TEXT = 2000
 
 
 def tiles(statements: Iterable[Statement]) -> str:
-    return "".join(
-        f"<div><dt>{_cell(name.capitalize())}</dt><dd>{_cell(main)}<small>{_cell(rest)}</small></dd></div>"
-        for name, main, rest in statements
-    )
+    def tile(name: str, main: str, rest: str) -> str:
+        lines = "".join(f"<small>{_cell(line)}</small>" for line in rest.split("; "))
+        return f"<div><dt>{_cell(name.capitalize())}</dt><dd>{_cell(main)}{lines}</dd></div>"
+
+    return "".join(tile(*statement) for statement in statements)
 
 
 def layout_figures(summary: dict[str, Any]) -> list[Statement]:
