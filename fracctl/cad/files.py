@@ -2,9 +2,10 @@
 
 import codecs
 import re
-from pathlib import Path, PurePath
+from pathlib import PurePath
 
 from fracctl.runtime.errors import InputError
+from fracctl.runtime.text import decode
 
 _WITH_UNITS = (".step", ".stp", ".p21", ".iges", ".igs")
 _SUFFIXES = (*_WITH_UNITS, ".brep", ".brp")
@@ -37,15 +38,10 @@ def format_of(data: bytes) -> str:
         raise InputError("it is not the plain text of a STEP, IGES or BREP file; export it again")
     if not is_whole:
         raise InputError("it is cut off")
+    # OpenCASCADE would pass over such a part if it could not read it.
+    if part := re.search(rb"DOCUMENT_FILE\s*\(\s*'([^']{1,200}\.(?i:ste?p))'", data):
+        raise InputError(f"it keeps parts in other files, such as {decode(part[1])!r}; export a single file")
     return name
-
-
-def check_references(data: bytes, folder: Path) -> None:
-    """A STEP assembly may keep its parts in other files, and OpenCASCADE passes over one that is missing."""
-    for found in re.findall(rb"DOCUMENT_FILE\s*\(\s*'([^'\0]{1,200}\.(?i:ste?p))'", data):
-        name = re.sub("[\r\n]", "", found.decode(errors="replace"))
-        if not (folder / name).is_file():
-            raise InputError(f"its part {name!r} is not beside it; copy that too, or export a single file")
 
 
 def length_units(data: bytes, name: str) -> set[str]:

@@ -3,7 +3,7 @@
 import math
 from pathlib import Path
 
-from fracctl.cad.files import check_references, format_of, length_units
+from fracctl.cad.files import format_of, length_units
 from fracctl.cad.job import Job, run
 from fracctl.mesh.serial.elements import Block, Elements, ElementSet
 from fracctl.runtime.parallel import free_memory
@@ -16,7 +16,6 @@ def read_cad(path: Path, *, size: float | None, scale: float, refine: int) -> El
     """Mesh a file with cells that have this `size` once they are scaled. Each body becomes a region."""
     data = path.read_bytes()
     format = format_of(data)
-    check_references(data, path.parent)
     most_cells = min(MAX_CELLS, free_memory() // _BYTES_PER_CELL)
     meshed = run(Job(path.absolute(), format, size, scale, min(refine, MAX_REFINE), most_cells))
     shape = "tetra" if meshed.bodies[0][1].shape[1] == 4 else "triangle"

@@ -127,10 +127,10 @@ def test_scripts_and_files_that_are_cut_off_are_refused(tmp_path, suffix):
     assert not (tmp_path / "ran").exists()
 
 
-def test_an_assembly_that_lacks_a_part_is_refused(tmp_path):
+def test_an_assembly_in_several_files_is_refused(tmp_path):
     reference = "DATA;\n#9001 = DOCUMENT_FILE('lid.stp','',$,#9002,'',$);"
     (tmp_path / "box.step").write_text(BLOCK.read_text().replace("DATA;", reference))
-    with pytest.raises(fc.InputError, match=r"its part 'lid.stp' is not beside it"):
+    with pytest.raises(fc.InputError, match=r"parts in other files, such as 'lid.stp'"):
         fc.read_mesh(tmp_path / "box.step")
 
 
