@@ -28,7 +28,7 @@ def residual(y, y_t, u, v):
     return ((y_t - r * y * (1 - y) * (y - a) + u * y) * v + D * dot(grad(y), grad(v))) * dx
 
 
-def make_problem(cells=10, steps=20):
+def make_problem(cells=10, steps=20, theta=0.5):
     mesh = create_rectangle(MPI.COMM_WORLD, [[0, -0.5], [3, 0.5]], [4 * cells, cells])
     points = mesh.geometry.x
     points[:, 1] *= 1 - 0.4 * np.exp(-4 * (points[:, 0] - 1.4) ** 2)
@@ -41,6 +41,7 @@ def make_problem(cells=10, steps=20):
         residual=residual,
         cost=lambda y: far * y**2 / 2 * dx,
         initial=lambda x: 1 / (1 + np.exp((x[0] - 0.5) / 0.16)),
+        theta=theta,  # nothing here jumps, so Crank–Nicolson does not ring
     )
     # The regional kind leaves w free on the boundary, so that a barrier can reach from wall to wall.
     return fc.Problem(f, alpha=3e-3, beta=1e-3, gamma=0.03, p=0.5, s=0.75, kind="regional", sign="positive")
@@ -50,10 +51,11 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--cells", type=int, default=10, help="across the valley")
     parser.add_argument("--steps", type=int, default=20)
+    parser.add_argument("--theta", type=float, default=0.5, help="of the time scheme")
     parser.add_argument("--out", default="out/front")
     options = parser.parse_args()
 
-    result = fc.solve(make_problem(options.cells, options.steps))
+    result = fc.solve(make_problem(options.cells, options.steps, options.theta))
     fc.save(result, options.out)
     if MPI.COMM_WORLD.rank == 0:
         print(

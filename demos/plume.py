@@ -25,7 +25,7 @@ import fracctl as fc
 D = 0.01
 
 
-def make_problem(cells=18, steps=20):
+def make_problem(cells=18, steps=20, theta=None):
     mesh = create_rectangle(MPI.COMM_WORLD, [[0, 0], [2, 1]], [2 * cells, cells])
     U = fc.SpaceTime(mesh, T=4, steps=steps)
     W = fem.functionspace(mesh, ("Lagrange", 2))
@@ -43,7 +43,7 @@ def make_problem(cells=18, steps=20):
         return ((y_t + dot(flow, grad(y)) - u) * v + D * dot(grad(y), grad(v))) * dx
 
     downstream = ufl.conditional(ufl.SpatialCoordinate(mesh)[0] > 1.5, 1, 0)
-    f = fc.PDE(U, W, residual=residual, cost=lambda y: downstream * y**2 / 2 * dx, bcs=outfall)
+    f = fc.PDE(U, W, residual=residual, cost=lambda y: downstream * y**2 / 2 * dx, bcs=outfall, theta=theta)
     return fc.Problem(f, alpha=1e-2, beta=1e-3, gamma=8e-3, p=0.5, s=0.75, sign="negative")
 
 
@@ -51,10 +51,11 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--cells", type=int, default=18, help="across the river")
     parser.add_argument("--steps", type=int, default=20)
+    parser.add_argument("--theta", type=float, help="for the θ scheme in place of the default one")
     parser.add_argument("--out", default="out/plume")
     options = parser.parse_args()
 
-    result = fc.solve(make_problem(options.cells, options.steps))
+    result = fc.solve(make_problem(options.cells, options.steps, options.theta))
     fc.save(result, options.out)
     if MPI.COMM_WORLD.rank == 0:
         print(
