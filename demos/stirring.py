@@ -8,7 +8,7 @@ The cost is ½ ∫ |q − wanted|², where the wanted flow has two eddies that t
 that gives it exactly fills the tank. Here both components share one envelope, |u| ≤ w, so a site is paid for
 once, whichever way it pushes. The flow is discretised by Taylor–Hood elements.
 
-    python demos/stirring.py
+    python demos/stirring.py        # writes out/stirring/ and out/stirring-forces.png
 """
 
 import argparse

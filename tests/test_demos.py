@@ -48,6 +48,14 @@ def test_the_plume_is_only_removed(tmp_path):
     assert solved(tmp_path, ROOT / "demos" / "plume.py", "--cells", 6, "--steps", 8).u.max() == 0
 
 
+def test_the_stirring_force_pushes_up_between_the_eddies(tmp_path):
+    saved = solved(tmp_path / "stirring", ROOT / "demos" / "stirring.py", "--cells", 6)
+    strongest = saved.w.argmax()
+    assert saved.points[strongest, :2] == pytest.approx([1, 0.5], abs=0.2)
+    assert saved.u[0, 1, strongest] == pytest.approx(saved.w.max(), rel=0.05)
+    assert (tmp_path / "stirring-forces.png").exists()
+
+
 @pytest.mark.parametrize(
     ("dim", "s", "sizes", "ranks"), [(1, 0.75, (0.01, 0.005), 1), (2, 0.25, (0.1, 0.05), 2)]
 )
