@@ -14,8 +14,8 @@ from fracctl.spaces.by_position import WholeMesh
 
 # Faces that meet at more than about 35 degrees have an edge between them.
 _SMOOTH = 0.82
-# An edge is tested for being hidden in so many pieces.
-_PIECES = 12
+# The edges are cut into about so many pieces, each of which is hidden or not.
+_PIECES = 10_000
 
 
 def _camera(azimuth: float, elevation: float) -> Floats:
@@ -93,7 +93,7 @@ class Perspective:
         self._window, self._heights = view.panel.window, view.image(heights)
         rim = surface.points[Facets.of(surface.cells).boundary()]
         ends = np.concatenate([skin.points[skin.outline(self.camera[:, 2])], rim])
-        stops = np.linspace(ends[:, 0], ends[:, 1], _PIECES + 1)
+        stops = np.linspace(ends[:, 0], ends[:, 1], max(_PIECES // len(ends), 4) + 1)
         pieces = np.stack([stops[:-1], stops[1:]], axis=2).reshape(-1, 2, 3)
         outline = pieces[self.sees(pieces.mean(axis=1))] @ self.camera[:, :2]
         self.view = replace(view, panel=replace(view.panel, outline=outline, title=side))
@@ -108,10 +108,10 @@ class Perspective:
         return seen[:, 2] >= around - 2 * size.max()
 
     def brightness(self) -> Floats:
-        """An image of the light on the surface."""
+        """An image of the light on the surface. It stays below 1, so that grey never turns white."""
         triangles = (self._surface.points @ self.camera)[self._surface.cells]
         seen = self._window.nearest(triangles[..., :2], triangles[..., 2], np.ones(triangles.shape[:2]))
-        return _brightness(triangles, contrast=0.16)[seen]
+        return 0.9 * _brightness(triangles, contrast=0.14)[seen]
 
 
 def sides_facing(surface: WholeMesh, part: WholeMesh) -> list[str]:
