@@ -120,7 +120,10 @@ class HeatTable(ObjectiveTable):
 
     def arguments(self) -> dict[str, Any]:
         arguments = super().arguments()
-        for key, table in (("boundary", self.boundary), ("faces", self.faces and self.faces.given())):
+        for key, table in (
+            ("boundary", self.boundary),
+            ("faces", self.faces.given() if self.faces else None),
+        ):
             if table is not None:
                 arguments[key] = {name: condition.given() for name, condition in table.items()}
         return arguments

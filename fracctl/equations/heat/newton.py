@@ -116,7 +116,7 @@ class StageSolver:
     def _is_rounding(self, residual: Floats, y: Floats) -> bool:
         """If little cools a steady part, a residual that is all rounding still gives a large step."""
         terms = self._jacobian.getDiagonal().array_r * y
-        return self._norm(residual) <= np.finfo(float).eps ** 2 * self._norm(terms)
+        return self._norm(residual) <= math.ulp(1.0) ** 2 * self._norm(terms)
 
     def _norm(self, residual: Floats) -> float:
         with np.errstate(over="ignore", invalid="ignore"):
