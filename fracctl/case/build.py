@@ -42,7 +42,7 @@ def build_problem(case: Case, f: Objective) -> Problem:
 
 def problem_arguments(case: Case) -> dict[str, Any]:
     """The keyword arguments of `Problem`, with None for those that the case leaves out."""
-    arguments = dict(case.cost or {}) | dict(case.space) | dict(case.actuators)
+    arguments = dict(case.cost) | dict(case.space) | dict(case.actuators)
     return {name: value for name, value in arguments.items() if name not in ("mass", "on")}
 
 

@@ -12,12 +12,15 @@ from fracctl.runtime.options import Choice, Count, Number, NumberOrField, Rule, 
 _LARGEST_COUNT = 10**9
 
 
-def section_of(options: type, table: str | None = None) -> Any:
-    """The base of a `Section`, with a key for each option. A subclass types those that have no rule."""
+def section_of(options: type, table: str | None = None, *, defaults: bool = True) -> Any:
+    """The base of a `Section`, with a key for each option. A subclass types those that have no rule.
+
+    Without `defaults`, any key may be left out, and is then None.
+    """
     keys: dict[str, Any] = {}
     for name, entry in declared(options, table).items():
         kind = _kind(entry.rule)
-        default = ... if entry.default is MISSING else entry.default
+        default = None if not defaults else ... if entry.default is MISSING else entry.default
         keys[name] = (kind | None if default is None else kind, default)
     return create_model(f"{options.__name__}Keys", __base__=Section, **keys)
 

@@ -8,7 +8,7 @@ from pydantic import ValidationError
 from fracctl.case.document import Document, apply_setting, read_document
 from fracctl.case.formula import Formula
 from fracctl.case.mistakes import described, together
-from fracctl.case.schema import Case
+from fracctl.case.schema import Case, DesignCase
 from fracctl.case.section import plain_key
 from fracctl.case.steady import lack_of_time
 from fracctl.case.values import to_number
@@ -26,7 +26,6 @@ def read_case(path: str | Path, settings: Iterable[str] = ()) -> Case:
 def check_case(document: Document, path: Path) -> Case:
     """The case that these tables make, if they stand in the file at `path`."""
     titles = {plain_key(title) for title in document}
-    unpriced = "design" in titles and "cost" not in titles
     objective, actuators = _table(document, "objective"), _table(document, "actuators")
     timed: dict[str, Formula] = {}
     # What the rules of one table need to know of the others.
@@ -36,14 +35,12 @@ def check_case(document: Document, path: Path) -> Case:
         "timed": timed,
         "on_face": "on" in actuators,
         "has_max_coverage": "max_coverage" in actuators,
-        "needs_s": not unpriced and not _is_zero(_table(document, "cost").get("beta")),
+        "needs_s": not _is_zero(_table(document, "cost").get("beta")),
         "temperature_unit": objective.get("temperature_unit"),
     }
-    if "cost" not in titles and not unpriced:
-        document = {**document, "cost": {}}
     mistakes = []
     try:
-        case = Case.model_validate(document, context=context)
+        case = (DesignCase if "design" in titles else Case).model_validate(document, context=context)
     except ValidationError as error:
         mistakes = described(error)
     if context["steady"]:

@@ -13,6 +13,7 @@ from fracctl.case.objective import Objective
 from fracctl.case.section import Section
 from fracctl.case.solver import Solver
 from fracctl.case.values import Selection, choice, count, number, shown
+from fracctl.design.options import DesignOptions
 from fracctl.fractional.options import check_format, resolve_kind
 from fracctl.problem.options import ProblemOptions, envelope_boundary
 from fracctl.runtime.errors import InputError
@@ -21,7 +22,12 @@ from fracctl.runtime.size_limits import MAX_STEPS
 _CostKeys: Any = section_of(ProblemOptions, "cost")
 _SpaceKeys: Any = section_of(ProblemOptions, "space")
 _ActuatorKeys: Any = section_of(ProblemOptions, "actuators")
+_DesignKeys: Any = section_of(DesignOptions)
+_CostOverrides: Any = section_of(ProblemOptions, "cost", defaults=False)
+_SpaceOverrides: Any = section_of(ProblemOptions, "space", defaults=False)
 _EMPTY: Any = {}
+
+type _Mass = Annotated[str, choice("lumped", "consistent")]
 
 
 def _boundary_groups(value: object) -> list[str | int]:
@@ -50,7 +56,7 @@ class Cost(_CostKeys):
 
 
 class Space(_SpaceKeys):
-    mass: Annotated[str, choice("lumped", "consistent")] = "lumped"
+    mass: _Mass = "lumped"
 
     @field_validator("s")
     @classmethod
@@ -86,8 +92,17 @@ class Actuators(_ActuatorKeys):
     on: Annotated[list[str | int], PlainValidator(_boundary_groups)] | None = None
 
 
+class Design(_DesignKeys):
+    @field_validator("tolerance")
+    @classmethod
+    def _zones_or_tolerance(cls, tolerance: float | None, info: ValidationInfo) -> float | None:
+        if tolerance is None and info.data.get("zones", 0) is None:
+            raise InputError("is missing: give it to get the fewest zones that meet it, or give design.zones")
+        return tolerance
+
+
 class Case(Section):
-    """Without `time` a case is steady, and only a design may be without `cost`.
+    """Without `time` a case is steady, and with `design` it is a `DesignCase`.
 
     Any other table that is left out counts as empty, so that each key that it lacks is reported.
     """
@@ -96,7 +111,8 @@ class Case(Section):
     mesh: Mesh = _EMPTY
     time: Time | None = None
     objective: Objective = _EMPTY
-    cost: Cost | None = None
+    design: Design | None = None
+    cost: Cost = _EMPTY
     space: Space = _EMPTY
     actuators: Actuators = _EMPTY
     solver: Solver = _EMPTY
@@ -113,3 +129,22 @@ class Case(Section):
     def resolved(self) -> dict[str, Any]:
         """The case as plain data, with its defaults. It is a valid case again."""
         return self.model_dump(mode="json", exclude_none=True)
+
+
+class DesignCost(_CostOverrides):
+    pass
+
+
+class DesignSpace(_SpaceOverrides):
+    mass: _Mass = "lumped"
+
+
+class DesignCase(Case):
+    """The keys that `cost` and `space` give take the place of those that the design derives."""
+
+    cost: DesignCost = _EMPTY
+    space: DesignSpace = _EMPTY
+
+    def resolved(self) -> dict[str, Any]:
+        solver = self.solver.model_dump(mode="json", include=self.solver.model_fields_set)
+        return {title: table for title, table in (super().resolved() | {"solver": solver}).items() if table}

@@ -41,10 +41,8 @@ def read_sweep(path: Path, words: Sequence[str], settings: Iterable[str] = ()) -
             cases.append(read_case(path, [*settings, f"{key}={value}"]))
         except InputError as error:
             raise InputError(f"with {key} = {value[:80]}: {error}") from None
-    if (
-        cases[0].actuators.max_coverage is not None
-        and len({case.cost and case.cost.gamma for case in cases}) > 1
-    ):
+    searches_gamma = cases[0].actuators.max_coverage is not None and not cases[0].design
+    if searches_gamma and len({case.cost.gamma for case in cases}) > 1:
         raise InputError("actuators.max_coverage chooses cost.gamma: sweep over the former, or leave it out")
     return Sweep(key, values, cases)
 

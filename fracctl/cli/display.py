@@ -13,7 +13,15 @@ from fracctl.runtime.launcher import launch
 if TYPE_CHECKING:
     from rich.progress import Progress as Spinner
 
+    from fracctl.design.result import DesignProgress
     from fracctl.solvers.progress import Progress
+
+_DESIGN_STAGES = {
+    "model": "modelling the part's response",
+    "sparse": "finding where power is needed",
+    "search": "shaping zones",
+    "check": "checking the design as built",
+}
 
 
 class Display(Listener, logging.Handler):
@@ -26,6 +34,7 @@ class Display(Listener, logging.Handler):
         super().__init__(logging.WARNING)
         self._silent, self._speaks = quiet or not speaks, speaks
         self._warned: set[str] = set()
+        self._design_stage = ""
         self._spinner: Spinner | None = None
         self._began = self._next_line = time.monotonic()
 
@@ -69,12 +78,31 @@ class Display(Listener, logging.Handler):
 
     def iteration(self, progress: "Progress") -> None:
         """Show an iteration, if a line is due."""
-        now = time.monotonic()
-        if self._spinner is None and now < self._next_line:
+        if not self._is_due():
             return
-        self._next_line = now + min(1 + (now - self._began) / 20, 30)
         residual = "" if progress.stationarity is None else f"  residual {progress.stationarity:.1e}"
         self.stage(
             f"iteration {progress.iteration:4}  objective {progress.objective:<12.7g}  "
             f"coverage {1 - progress.zero_fraction:6.1%}{residual}"
         )
+
+    def design_round(self, progress: "DesignProgress") -> None:
+        """Show how far a design has come, if a line is due or another stage has begun."""
+        if not self._is_due() and progress.stage == self._design_stage:
+            return
+        self._design_stage, text = progress.stage, _DESIGN_STAGES[progress.stage]
+        if progress.stage != "check":
+            text += f" {progress.fraction:4.0%}"
+        if progress.stage == "search" and progress.objective is not None:
+            best = f"objective {progress.objective:.6g}"
+            if progress.error:
+                best = f"error {progress.error['rms']:.3g} rms, {progress.error['worst']:.3g} at worst"
+            text += f"  zones {progress.zones:2}  best {best}"
+        self.stage(text)
+
+    def _is_due(self) -> bool:
+        now = time.monotonic()
+        if self._spinner is None and now < self._next_line:
+            return False
+        self._next_line = now + min(1 + (now - self._began) / 20, 30)
+        return True

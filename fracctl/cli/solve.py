@@ -22,7 +22,8 @@ def solve(
 ) -> int:
     """Solve a case and save the result.
 
-    Exit status: 0 converged, 2 bad input, 3 not converged (the best point is saved).
+    Exit status: 0 converged, 2 bad input, 3 not converged, or a design misses its specification
+    (the best is saved).
 
     Args:
         case: The case file.

@@ -8,13 +8,17 @@ from typing import Any
 from mpi4py import MPI
 
 from fracctl.case.build import build, build_objective, build_space, problem_arguments, solver_options
+from fracctl.case.designing import design_for, identifying_keys
+from fracctl.case.domain import build_domain
 from fracctl.case.mistakes import under_keys
 from fracctl.case.running import best_result
 from fracctl.case.schema import Case
 from fracctl.case.sweep import Sweep
 from fracctl.cli.display import Display
 from fracctl.cli.ranks import CONVERGED, NOT_CONVERGED
+from fracctl.design.result import DesignProgress
 from fracctl.problem.problem import Problem
+from fracctl.results.folder import DESIGN_NAMES
 from fracctl.results.save import save
 from fracctl.results.signals import StopRequest
 from fracctl.results.sweep import SweepTable
@@ -36,7 +40,11 @@ def run_sweep(sweep: Sweep, folder: Path, comm: MPI.Intracomm, *, cold: bool, qu
             display.iteration(progress)
             return stop.poll()
 
-        chain = _Chain(comm, callback, cold=cold)
+        chain = (
+            _Designs(comm, display, stop, cold=cold)
+            if sweep.cases[0].design
+            else _Chain(comm, callback, cold=cold)
+        )
         for value, case in zip(sweep.values, sweep.cases, strict=True):
             label = f"{sweep.key} = {value}"
             display.stage(f"solving for {label}")
@@ -52,6 +60,34 @@ def run_sweep(sweep: Sweep, folder: Path, comm: MPI.Intracomm, *, cold: bool, qu
                 break
     display.note(table.text())
     return CONVERGED if table.is_complete else NOT_CONVERGED
+
+
+class _Designs:
+    """A search adds zones one by one, so a design with more zones goes on from the one before it."""
+
+    def __init__(self, comm: MPI.Intracomm, display: Display, stop: StopRequest, *, cold: bool) -> None:
+        self._comm, self._display, self._stop, self._cold = comm, display, stop, cold
+        self._last: Case | None = None
+        self._state: str | None = None
+
+    def solve_and_save(self, case: Case, folder: Path) -> dict[str, Any]:
+        started = time.perf_counter()
+        prepare_folder(folder, self._comm, more=DESIGN_NAMES)
+        f = build_objective(case, build_space(case, build_domain(case, self._comm)))
+        design = design_for(case, f, self._after_round, self._state if self._goes_on(case) else None)
+        self._last = case
+        return save(design, folder, case=case.resolved(), started=started, report=False)
+
+    def _goes_on(self, case: Case) -> bool:
+        if self._cold or self._last is None or identifying_keys(case) != identifying_keys(self._last):
+            return False
+        before, now = (each.design and each.design.zones for each in (self._last, case))
+        return bool(before and now and before < now)
+
+    def _after_round(self, progress: DesignProgress) -> bool:
+        self._display.design_round(progress)
+        self._state = progress.state
+        return self._stop.poll()
 
 
 class _Chain:

@@ -24,6 +24,7 @@ from fracctl.design.setting_up import MOST_UNKNOWNS, make_fitter, set_up
 from fracctl.design.sparse import derived_weights, envelope_on_pixels, solve_sparse, sparse_problem
 from fracctl.objectives.protocol import Objective, check_objective
 from fracctl.problem.options import ProblemOptions
+from fracctl.problem.problem import Problem
 from fracctl.runtime.errors import InputError
 from fracctl.runtime.options import declared
 from fracctl.runtime.parallel import failing_together, global_any
@@ -112,6 +113,15 @@ def design_zones(
             return make_design(
                 setting, search, checker, checked, sparse=result, converged=finished, seconds=watch.seconds
             )
+
+
+def derived_problem(f: Objective, *, sparse: Mapping[str, Any] | None = None, **options: Any) -> Problem:
+    """The problem of the sparse solve that `design_zones` makes for these arguments. Collective."""
+    specification, actuators = _read_options(options)
+    with threadpool_limits(1):
+        setting = set_up(f, specification, actuators)
+        weights = derived_weights(make_fitter(setting, lambda _: None)[0], setting.room)
+    return sparse_problem(f, weights, actuators, _read_weights(sparse))
 
 
 def _read_options(options: dict[str, Any]) -> tuple[DesignOptions, dict[str, Any]]:

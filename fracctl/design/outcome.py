@@ -52,7 +52,8 @@ def make_design(
     binding = binding_limits(search, checked)
     u = posed.simulation(checked.fit.outlines).control(checked.fit.tuned.densities.T)
 
-    warnings = [*shortfalls(checked, search, free_error, binding), *checked.warnings]
+    unmet = shortfalls(checked, search, free_error, binding)
+    warnings = [*unmet, *checked.warnings]
     if not converged:
         warnings.append(
             f"The search was stopped on request, at {search.state.zones} zones. This is its best design."
@@ -74,6 +75,7 @@ def make_design(
         state=None if isinstance(posed.f, Tracking) else posed.state(u),
         coverage=area,
         met=error["worst"] <= options.tolerance if options.tolerance and error else None,
+        shortfalls=unmet,
         binding=binding,
         check=checked.check,
         even=even,

@@ -100,6 +100,7 @@ class Design(Layout):
         u, w, state: The zones on f's own mesh: the control, its envelope, and the state if f has one.
         coverage: The zones' share of the control's domain.
         met: Whether the worst error is within the tolerance; None without one.
+        shortfalls: A sentence for each part of the specification that is not met.
         binding: The limits that the design has reached, by their options' names, the most telling first.
         even: The even layout of the same count and area, with its best signals.
         free_error, free_objective: With a free density wherever it is allowed: no design has a lower f.
@@ -119,6 +120,7 @@ class Design(Layout):
     state: Floats | None = field(repr=False)
     coverage: float
     met: bool | None
+    shortfalls: list[str]
     binding: list[str]
     check: Check = field(repr=False)
     even: Layout | None = field(repr=False)

@@ -6,8 +6,9 @@ Nothing here is collective.
 """
 
 import os
+import re
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -24,8 +25,19 @@ REPORT = "report.html"
 CHECKPOINT = "checkpoint.h5"
 _NAMES = (SUMMARY, SOLUTION, XDMF, POWERS, LAYOUT, REPORT, CHECKPOINT)
 
-# Near the start of every file but the table of powers, to tell ours from others of the same name.
+DXF = "layout.dxf"
+SVG = "layout.svg"
+ZONES = "zones.csv"
+SCHEDULE = "schedule.csv"
+# Only a design has these, so beside any other result they may be the user's own.
+DESIGN_NAMES = (DXF, SVG, ZONES, SCHEDULE)
+
+# Near the start of every file but the tables, to tell ours from others of the same name.
 MARK = "written by fracctl"
+_HEADINGS = {
+    ZONES: re.compile(rb"zone,channel,(area|length)[^,]*,peak power[^,]*,peak density"),
+    SCHEDULE: re.compile(rb"time( \(s\))?(\r\n|,zone 1 power)"),
+}
 
 _WRITING = ".fracctl-writing"
 _READY = ".fracctl-ready"
@@ -51,13 +63,17 @@ def check_format(version: object, path: Path) -> None:
         )
 
 
-def claim(folder: Path) -> None:
-    """Create the folder, and make sure that a result can be written there and destroys nothing foreign."""
+def claim(folder: Path, more: Iterable[str] = ()) -> None:
+    """Create the folder, and make sure that a result can be written there and destroys nothing foreign.
+
+    `more` names the files that it has beside the usual ones.
+    """
     try:
         folder.mkdir(parents=True, exist_ok=True)
         _move_into_place(folder)
         taken = [folder / name for name in _NAMES if (folder / name).exists()]
         foreign = [path for path in taken if path.is_dir()] if any(map(is_ours, taken)) else taken
+        foreign += [path for name in more if (path := folder / name).exists() and not is_ours(path)]
         if foreign:
             raise InputError(
                 f"{foreign[0]} was not written by fracctl, and the result would replace it. "
@@ -75,9 +91,10 @@ def is_ours(path: Path) -> bool:
     """Whether fracctl wrote this file."""
     try:
         with path.open("rb") as file:
-            return MARK.encode() in file.read(4096)
+            start = file.read(4096)
     except OSError:
         return False
+    return bool(_HEADINGS[path.name].match(start)) if path.name in _HEADINGS else MARK.encode() in start
 
 
 def current(folder: Path, name: str) -> Path:
@@ -110,7 +127,7 @@ def publish(stage: Path) -> None:
 
 def remove_others(folder: Path, kept: set[str]) -> None:
     """Remove our files that the newest result does not have, since they show an earlier one."""
-    for name in set(_NAMES) - kept - {CHECKPOINT}:
+    for name in {*_NAMES, *DESIGN_NAMES} - kept - {CHECKPOINT}:
         if is_ours(folder / name):
             (folder / name).unlink()
 

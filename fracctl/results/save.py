@@ -3,9 +3,12 @@
 from collections.abc import Mapping
 from typing import Any
 
+from fracctl.design.result import Design
 from fracctl.results.actuators import find_actuators
 from fracctl.results.contents import Contents
-from fracctl.results.folder import PathLike
+from fracctl.results.designs.exporting import exports
+from fracctl.results.designs.recording import design_contents, design_summary
+from fracctl.results.folder import DESIGN_NAMES, PathLike, as_path
 from fracctl.results.saved import SavedResult
 from fracctl.results.summary import summarise
 from fracctl.results.writing import prepare_folder, write_folder
@@ -16,7 +19,7 @@ from fracctl.solvers.result import Result
 
 
 def save(
-    result: Result,
+    result: Result | Design,
     folder: PathLike,
     *,
     case: Mapping[str, Any] | None = None,
@@ -28,14 +31,21 @@ def save(
     An earlier result there is replaced as a whole or not at all, and other files are left alone.
 
     Args:
-        result: What `solve` returned.
+        result: What `solve` or `design_zones` returned.
         folder: It is created if need be.
         case: What the summary records as the case; by default the problem's and the solver's options.
         started: The `time.perf_counter()` from which the total time counts; by default the solve's start.
         report: Whether to draw layout.png and report.html.
     """
+    if isinstance(result, Design):
+        comm = result.f.U.comm
+        folder = prepare_folder(folder, comm, more=DESIGN_NAMES)
+        contents = design_contents(result)
+        summary = design_summary(result, contents.actuators.entries, case)
+        more = on_root(comm, lambda: exports(summary, as_path(folder).resolve().name))
+        return write_folder(folder, contents, summary, started=started, report=False, more=more)
     if not isinstance(result, Result):
-        raise InputError(f"result must be what solve returned, not {type(result).__name__}")
+        raise InputError(f"result must be what solve returned, or a design, not {type(result).__name__}")
     comm = result.problem.U.comm
     folder = prepare_folder(folder, comm)
     contents = _contents(result)

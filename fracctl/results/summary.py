@@ -3,6 +3,7 @@
 import json
 import math
 import platform
+import textwrap
 from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
@@ -111,12 +112,15 @@ def plain(value: Any) -> Any:
 
 
 def encode(summary: dict[str, Any]) -> bytes:
-    """A line for each actuator and each iteration. ASCII, so that it reads the same in any locale."""
+    """A line for each actuator, zone and iteration. ASCII, so that it reads the same in any locale."""
 
-    def entry(value: Any) -> str:
-        if isinstance(value, list) and value:
-            return "[\n  " + ",\n  ".join(json.dumps(item, allow_nan=False) for item in value) + "\n]"
-        return json.dumps(value, allow_nan=False, indent=2)
+    def written(value: Any) -> str:
+        if not value or not isinstance(value, dict | list):
+            return json.dumps(value, allow_nan=False)
+        if isinstance(value, dict):
+            brackets, lines = "{}", [f"{json.dumps(key)}: {written(entry)}" for key, entry in value.items()]
+        else:
+            brackets, lines = "[]", [json.dumps(item, allow_nan=False) for item in value]
+        return brackets[0] + textwrap.indent("\n" + ",\n".join(lines), "  ") + "\n" + brackets[1]
 
-    lines = ",\n".join(f"{json.dumps(key)}: {entry(value)}" for key, value in summary.items())
-    return ("{\n  " + lines.replace("\n", "\n  ") + "\n}\n").encode()
+    return f"{written(summary)}\n".encode()

@@ -3,12 +3,15 @@
 import csv
 import io
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from fracctl.results.escaping import spreadsheet_text, writable
 from fracctl.results.folder import claim, is_ours, write_file
 from fracctl.results.units import Units
 from fracctl.runtime.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 TABLE = "sweep.csv"
 PLOT = "sweep.png"
@@ -33,7 +36,7 @@ class SweepTable:
     def __init__(self, key: str, folder: Path, runs: int) -> None:
         self._key, self._folder, self._runs = key, folder, runs
         self._rows: list[dict[str, Any]] = []
-        self._units = Units({})
+        self._units, self._of_designs = Units({}), False
 
     @property
     def next_folder(self) -> Path:
@@ -61,6 +64,7 @@ class SweepTable:
         row["actuators"], row["warnings"] = len(summary["actuators"]), len(summary["warnings"])
         row |= {name: (summary[entry] or {}).get(key) for name, (entry, key) in _OUTCOME.items()}
         self._units = Units(summary)
+        self._of_designs = "design" in summary
         self._rows.append({name: row[name] for name in ("value", *_COLUMNS)})
 
     def write(self) -> None:
@@ -89,6 +93,8 @@ class SweepTable:
             "gamma": ".4g",
             "gradients": "",
         }
+        if self._of_designs:  # they have no costs beside f, and no γ
+            formats = {name: formats[name] for name in ("coverage", "actuators", "f")}
         columns |= {name: [format(row[name], spec) for row in rows] for name, spec in formats.items()}
         columns["converged"] = ["yes" if row["converged"] else "NO" for row in rows]
         lines = [tuple(columns), *zip(*columns.values(), strict=True)]
@@ -101,6 +107,9 @@ class SweepTable:
 
         figure = style.new_figure(6.4, 4.0)
         axes = figure.subplots()
+        if self._of_designs:
+            self._plot_designs(axes)
+            return style.png(figure)
         coverage, f = [100 * row["coverage"] for row in self._rows], [row["f"] for row in self._rows]
         axes.plot(coverage, f, color=style.BLUE, linewidth=1)
         spacing, labelled = -(-len(self._rows) // _MOST_LABELS), set()
@@ -117,6 +126,24 @@ class SweepTable:
         title = f"Each point is labelled with its {writable(self._key)}".replace("$", r"\$")
         style.dress(axes, "coverage (%)", "f", title=title, grid=True)
         return style.png(figure)
+
+    def _plot_designs(self, axes: "Axes") -> None:
+        """What a designer asks is how the error falls with the key; the coverage may not change at all."""
+        from fracctl.results.plots import style
+
+        has_error = all(row["rms_error"] is not None for row in self._rows)
+        curves = {"worst_error": style.ACCENT, "rms_error": style.BLUE} if has_error else {"f": style.BLUE}
+        for name, colour in curves.items():
+            axes.plot([row[name] for row in self._rows], "o-", color=colour, label=name.split("_")[0])
+        label = self._units.label("error as built", "error") if has_error else "f"
+        style.dress(axes, writable(self._key).replace("$", r"\$"), label, grid=True)
+        shown = range(0, len(self._rows), -(-len(self._rows) // _MOST_LABELS))
+        axes.set_xticks(
+            shown, [writable(self._rows[index]["value"])[:24] for index in shown], parse_math=False
+        )
+        if has_error:
+            axes.set_ylim(bottom=0)
+            axes.legend(frameon=False, fontsize=9)
 
 
 def _cell(value: str) -> str:

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -33,11 +33,11 @@ from fracctl.runtime.parallel import on_root
 logger = logging.getLogger(__name__)
 
 
-def prepare_folder(folder: PathLike, comm: MPI.Intracomm) -> Path:
+def prepare_folder(folder: PathLike, comm: MPI.Intracomm, *, more: Iterable[str] = ()) -> Path:
     """Create a result folder, or raise now what saving to it would. Rank 0's `folder` counts."""
 
     def prepare() -> Path:
-        claim(as_path(folder))
+        claim(as_path(folder), more)
         return as_path(folder)
 
     return on_root(comm, prepare)

@@ -1,0 +1,1 @@
+"""What is written for a design: its summary, its drawing and tables, its report and its checkpoint."""
