@@ -7,6 +7,7 @@ import dolfinx
 
 from fracctl.design.options import DesignOptions
 from fracctl.objectives.protocol import Objective
+from fracctl.results.plotting import Plots
 from fracctl.runtime.arrays import Floats
 from fracctl.solvers.result import Result
 
@@ -92,7 +93,7 @@ class Drawing:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Design(Layout):
+class Design(Layout, Plots):
     """What `design_zones` returns: `zones`, with their `error` as built, and what to judge them by.
 
     Attributes:

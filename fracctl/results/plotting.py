@@ -24,11 +24,16 @@ class Plots:
 
         return gather(self)
 
+    @property
+    def _is_design(self) -> bool:
+        return "design" in self._whole.summary
+
     def plot_layout(self, *, ax: "GivenAxes" = None) -> "Figure":
-        """Where the actuators are, numbered as in the summary, and their amplitude w."""
+        """Where the actuators are, numbered as in the summary, and their amplitude w; or a design's zones."""
+        from fracctl.results.designs.figures import drawing_figure
         from fracctl.results.plots.layout import layout_figure
 
-        return layout_figure(self._whole, ax)
+        return (drawing_figure if self._is_design else layout_figure)(self._whole, ax)
 
     def plot_field(
         self,
@@ -49,9 +54,10 @@ class Plots:
 
     def plot_powers(self, *, ax: "GivenAxes" = None) -> "Figure":
         """The power of the strongest actuators: over time with that of all together, or as bars if steady."""
+        from fracctl.results.designs.figures import schedule_figure
         from fracctl.results.plots.curves import powers_figure
 
-        return powers_figure(self._whole, ax)
+        return (schedule_figure if self._is_design else powers_figure)(self._whole, ax)
 
     def plot_error(self, *, ax: "GivenAxes" = None) -> "Figure":
         """The rms and the worst error over time."""
@@ -60,7 +66,8 @@ class Plots:
         return error_figure(self._whole, ax)
 
     def plot_convergence(self, *, ax: "GivenAxes" = None) -> "Figure":
-        """The objective, and its distance from the last value, by iteration."""
+        """The objective, and its distance from the last value, by iteration; for a design, f by zones."""
+        from fracctl.results.designs.figures import search_figure
         from fracctl.results.plots.curves import convergence_figure
 
-        return convergence_figure(self._whole, ax)
+        return (search_figure if self._is_design else convergence_figure)(self._whole, ax)

@@ -43,7 +43,7 @@ def save(
         contents = design_contents(result)
         summary = design_summary(result, contents.actuators.entries, case)
         more = on_root(comm, lambda: exports(summary, as_path(folder).resolve().name))
-        return write_folder(folder, contents, summary, started=started, report=False, more=more)
+        return write_folder(folder, contents, summary, started=started, report=report, more=more)
     if not isinstance(result, Result):
         raise InputError(f"result must be what solve returned, or a design, not {type(result).__name__}")
     comm = result.problem.U.comm
@@ -53,13 +53,16 @@ def save(
     return write_folder(folder, contents, summary, started=started, report=report)
 
 
-def gather(result: Result) -> SavedResult:
+def gather(result: Result | Design) -> SavedResult:
     """What saving and loading would give, on every rank. Collective."""
     require_all_ranks(
-        result.problem.U.comm,
+        result.f.U.comm if isinstance(result, Design) else result.problem.U.comm,
         "a Result is spread over the ranks, so all of them must call its first plot_ method. "
         "Draw on every rank and keep the figure on one, or plot what fc.load returns.",
     )
+    if isinstance(result, Design):
+        contents = design_contents(result)
+        return contents.whole(design_summary(result, contents.actuators.entries, None))
     contents = _contents(result)
     return contents.whole(summarise(result, contents.actuators.entries, None))
 

@@ -22,9 +22,6 @@ from fracctl.spaces import p1
 from fracctl.spaces.numbering import numbering
 from fracctl.spaces.spacetime import SpaceTime
 
-# The field that holds the envelope of the sparse solve.
-SPARSE_FIELD = "sparse_w"
-
 
 def design_contents(design: Design) -> Contents:
     """The zones on f's own mesh, each as one actuator."""
@@ -38,7 +35,7 @@ def design_contents(design: Design) -> Contents:
         state=design.state,
         allowed=design.actuators["allowed"],
         errors={"rms": error.rms_by_time, "worst": error.worst_by_time} if error else {},
-        more={SPARSE_FIELD: design.sparse.w.x.array[:nodes]} if design.sparse else {},
+        more={"sparse_w": design.sparse.w.x.array[:nodes]} if design.sparse else {},
     )
 
 

@@ -52,6 +52,15 @@ def extent(summary: dict[str, Any]) -> Statement:
     return Statement("design", counted(len(zones), "zone") + shared, covered)
 
 
+def headline(summary: dict[str, Any]) -> str:
+    """The title of the design's picture."""
+    _, zones, covering = extent(summary)
+    words = f"{zones}, {covering}: {achieved(summary, summary)}"
+    if summary["design"]["shortfalls"]:
+        return f"The specification is not met\n{words}"
+    return words if summary["converged"] else f"The search was stopped early\n{words}"
+
+
 def main_figures(summary: dict[str, Any]) -> list[Statement]:
     """What a reader is told first."""
     objective = Statement("objective", Units({}).amount(summary["objective"], "", 6), "")

@@ -53,6 +53,10 @@ def write_report(folder: PathLike) -> Path:
 
 def render(saved: SavedResult, title: str) -> dict[str, bytes]:
     """The content of layout.png and report.html, by name."""
+    if "design" in saved.summary:
+        from fracctl.results.designs.sections import render_design  # which is made of this module's parts
+
+        return render_design(saved, title)
     figure = saved.plot_layout()
     layout = style.png(figure)
     sections = [
@@ -65,8 +69,16 @@ def render(saved: SavedResult, title: str) -> dict[str, bytes]:
     return {LAYOUT: layout, REPORT: page(title, saved.summary, outcome(saved.summary), sections)}
 
 
-def page(title: str, summary: dict[str, Any], lead: list[Statement], sections: list[Section]) -> bytes:
-    """A whole report, which opens with the `lead` figures."""
+def page(
+    title: str,
+    summary: dict[str, Any],
+    lead: list[Statement],
+    sections: list[Section],
+    *,
+    status: tuple[str, bool] | None = None,
+) -> bytes:
+    """A whole report, which opens with the `lead` figures. `status` is a verdict, and whether it is good."""
+    verdict, is_good = status or (("converged", True) if summary["converged"] else ("not converged", False))
     count = len(summary["warnings"])
     alert = f'<a class="badge warn" href="#warnings">{count} warning{"s" * (count > 1)}</a>'
     text = Template(_asset("report.html")).substitute(
@@ -74,8 +86,8 @@ def page(title: str, summary: dict[str, Any], lead: list[Statement], sections: l
         style=_asset("report.css"),
         script="" if summary.get("steady") else _asset("report.js"),
         title=html_text(title),
-        status="converged" if summary["converged"] else "not converged",
-        status_class="good" if summary["converged"] else "bad",
+        status=verdict,
+        status_class="good" if is_good else "bad",
         alert=alert if count else "",
         links="\n".join(f'<a href="#{s.anchor}">{s.title}</a>' for s in sections),
         outcome=tables.tiles(lead),

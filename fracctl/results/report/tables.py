@@ -99,7 +99,7 @@ def run(summary: dict[str, Any]) -> str:
         **{f"seconds, {name}": _text(time, digits=3) for name, time in summary["seconds"].items()},
         **({"resumed at iteration": summary["resumed_at"]} if summary["resumed_at"] else {}),
     }
-    return _cards(
+    return cards(
         {"Objective": parts, "Work": work, "Mesh": summary["mesh"], "Faces": summary.get("faces", {})}
     )
 
@@ -115,14 +115,14 @@ def case(summary: dict[str, Any]) -> str:
     """A card for each section."""
     sections = {name: value for name, value in summary["case"].items() if isinstance(value, dict)}
     rest = {name: value for name, value in summary["case"].items() if name not in sections}
-    return _cards({**sections, "other": rest})
+    return cards({**sections, "other": rest})
 
 
 def versions(summary: dict[str, Any]) -> str:
     return _cell(" · ".join(f"{name} {version}" for name, version in summary["versions"].items()))
 
 
-def _cards(sections: dict[str, dict[str, Any]]) -> str:
+def cards(sections: dict[str, dict[str, Any]]) -> str:
     tables = {title: _rows(_flat(section)) for title, section in sections.items()}
     return "".join(
         f"<div><table><caption>{_cell(title)}</caption>{rows}</table></div>"
