@@ -1,77 +1,84 @@
-"""Heat problems in 2D with p = 0.5, of any size. They use nothing that an older checkout lacks."""
+"""A seeded family of thin plates with holes, sinks and forbidden regions, and a specification for each."""
 
-from mpi4py import MPI
+import tempfile
+from pathlib import Path
 
-import dolfinx
+import gmsh
 import numpy as np
-from boxes import box_mesh
+from measuring import comm
 
 import fracctl as fc
 
 
-def spot(x, centre, square_width):
-    return np.exp(-((x[: len(centre)] - np.array(centre)[:, None]) ** 2).sum(axis=0) / square_width)
-
-
-def two_warm_spots(dim):
-    first, second = [0.5, 0.45, 0.5][:dim], [1.4, 0.6, 0.5][:dim]
-    return lambda t, x: np.sin(np.pi * t) * spot(x, first, 0.08) + t * spot(x, second, 0.08)
-
-
-def unit_square(nodes):
-    cells = round(nodes**0.5) - 1
-    return dolfinx.mesh.create_unit_square(MPI.COMM_WORLD, cells, cells)
-
-
-def spots(nodes):
-    """The problem of scale.py."""
-    U = fc.SpaceTime(box_mesh(2, nodes), T=1, steps=50)
-    f = fc.Heat(U, conductivity=0.05, target=two_warm_spots(2), theta=0.5)
-    return fc.Problem(f, alpha=1e-3, beta=1e-4, gamma=5e-3, p=0.5, s=0.5)
-
-
-def cooled(nodes):
-    """An even temperature, with heaters only, on a plate that is cooled at its edges."""
-    U = fc.SpaceTime(box_mesh(2, nodes), T=1, steps=20)
-    boundary = {"default": {"transfer": 0.3}}
-    f = fc.Heat(
-        U,
-        conductivity=0.05,
-        target=lambda t, x: np.minimum(2 * t, 1) + 0 * x[0],
-        boundary=boundary,
-        theta=0.5,
+def plate(seed):
+    """An objective, and the arguments of `design_zones`. Odd seeds are transient."""
+    random = np.random.default_rng(seed)
+    size = np.array([random.uniform(0.2, 0.4), random.uniform(0.15, 0.25)])
+    holes = _apart(random, size, random.integers(0, 4))
+    sink, keep_out = (
+        np.append(random.uniform(0.15, 0.85, 2) * size, random.uniform(0.02, 0.04)) for _ in "ab"
     )
-    return fc.Problem(f, alpha=1e-3, beta=3e-4, gamma=0.03, p=0.5, s=0.5, sign="positive")
+    transient, strength = seed % 2, random.choice([0, 60, 200])
+    boundary = {"default": {"transfer": random.uniform(5, 40), "ambient": 20}}
+    if holes:
+        boundary["holes"] = {"transfer": random.uniform(20, 150), "ambient": 20}
+    f = fc.Heat(
+        fc.SpaceTime(_mesh(size, holes), **({"T": 900, "steps": 9} if transient else {})),
+        conductivity=random.choice([20, 50, 170]),
+        thickness=0.008,
+        faces={
+            "front": {"transfer": lambda x: 10 + strength * np.exp(-(_distance(x, sink) ** 2)), "ambient": 20}
+        },
+        boundary=boundary,
+        **(
+            {"capacity": 2.5e6, "initial": 20, "target": lambda t, x: 20 + 80 * min(t / 600, 1)}
+            if transient
+            else {"target": 100}
+        ),
+    )
+    return f, {
+        "zones": int(random.integers(2, 6)),
+        "min_width": random.uniform(0.012, 0.025),
+        "max_coverage": random.choice([0.2, 0.35, 0.5, 1.0]),
+        "allowed": (lambda x: _distance(x, keep_out) > 1) if random.random() < 0.5 else None,
+        "sign": "positive",
+    }
 
 
-def wave(nodes):
-    """A target of both signs that travels, with a bound on the amplitude."""
-    U = fc.SpaceTime(unit_square(nodes), T=1, steps=30)
-
-    def target(t, x):
-        return t * np.sin(2 * np.pi * (x[0] - 0.3 * t)) * np.sin(np.pi * x[1]) * (1 + x[0] * x[1])
-
-    f = fc.Heat(U, conductivity=0.02, target=target, theta=0.5)
-    return fc.Problem(f, alpha=1e-3, beta=2e-4, gamma=0.02, p=0.5, s=0.4, max_amplitude=4)
+def _distance(x, disc):
+    """From the disc's centre, in radii."""
+    return np.hypot(x[0] - disc[0], x[1] - disc[1]) / disc[2]
 
 
-def track(nodes):
-    """A warm spot that moves along an arc."""
-    U = fc.SpaceTime(box_mesh(2, nodes), T=1, steps=40)
-
-    def target(t, x):
-        return np.minimum(4 * t, 1) * spot(x, [0.4 + 1.2 * t, 0.3 + 0.4 * np.sin(np.pi * t)], 0.05)
-
-    f = fc.Heat(U, conductivity=0.1, target=target, theta=0.5)
-    return fc.Problem(f, alpha=1e-4, beta=1e-5, gamma=2e-3, p=0.5, s=0.6)
-
-
-def insulated(nodes):
-    """An even temperature on an insulated square: nothing tells one place from another."""
-    U = fc.SpaceTime(unit_square(nodes), T=1, steps=8)
-    boundary = {"default": {"flux": 0}}
-    f = fc.Heat(U, conductivity=0.1, target=lambda t, x: t + 0 * x[0], boundary=boundary, theta=0.5)
-    return fc.Problem(f, alpha=1e-4, beta=3e-3, gamma=0.13, p=0.5, s=0.5, kind="regional")
+def _apart(random, size, count):
+    holes = []
+    while len(holes) < count:
+        radius = random.uniform(0.008, 0.025)
+        centre = random.uniform(radius + 0.015, size - radius - 0.015)
+        if all(np.hypot(*(centre - hole[:2])) > radius + hole[2] + 0.015 for hole in holes):
+            holes.append(np.append(centre, radius))
+    return holes
 
 
-PLATES = {pose.__name__: pose for pose in (spots, cooled, wave, track, insulated)}
+def _mesh(size, holes):
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(comm.bcast(folder), "plate.msh")
+        if comm.rank == 0:
+            gmsh.initialize(readConfigFiles=False, interruptible=False)
+            gmsh.option.setNumber("General.Terminal", 0)
+            gmsh.option.setNumber("Mesh.MeshSizeMax", 0.007)
+            occ = gmsh.model.occ
+            corners = [
+                occ.addPoint(*corner * size, 0) for corner in np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
+            ]
+            rim = occ.addCurveLoop([occ.addLine(corners[side - 1], corners[side]) for side in range(4)])
+            circles = [occ.addCircle(x, y, 0, radius) for x, y, radius in holes]
+            face = occ.addPlaneSurface([rim, *(occ.addCurveLoop([circle]) for circle in circles)])
+            occ.synchronize()
+            gmsh.model.addPhysicalGroup(2, [face], name="plate")
+            if holes:
+                gmsh.model.addPhysicalGroup(1, circles, name="holes")
+            gmsh.model.mesh.generate(2)
+            gmsh.write(str(path))
+            gmsh.finalize()
+        return fc.read_mesh(path, comm=comm)

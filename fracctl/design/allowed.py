@@ -10,6 +10,7 @@ from shapely import Geometry
 
 from fracctl.design.chart import ChartedMesh
 from fracctl.design.model.rounding import rounded_number
+from fracctl.design.options import DesignOptions
 from fracctl.design.raster import Raster
 from fracctl.design.room import Room
 from fracctl.design.shapes import areal, canonical, pieces, where_positive
@@ -28,10 +29,14 @@ _CELLS_IN_A_WIDTH = 1 / 3
 
 
 def make_room(
-    mesh: ChartedMesh, allowed: Selection, amplitude: Floats, min_width: float, max_coverage: float | None
+    mesh: ChartedMesh,
+    allowed: Selection,
+    amplitude: Floats,
+    options: DesignOptions,
+    max_coverage: float | None,
 ) -> Room:
     """Collective. `amplitude` is the largest density at each owned node."""
-    U, length = mesh.U, mesh.chart.length
+    U, length, min_width = mesh.U, mesh.chart.length, options.min_width
     width = rounded_number(min_width / length, 30)
     _check_mesh(mesh, min_width)
     region = _region(mesh, allowed)
@@ -42,7 +47,7 @@ def make_room(
     if region.is_empty:
         raise InputError("allowed is empty: it holds no part of the mesh, so no zone can be placed")
     fewest, most = _PIXELS[U.dim]
-    pixels = np.clip(region.area * (_PIXELS_IN_A_WIDTH / width) ** U.dim, fewest, most)
+    pixels = np.clip(region.area * (_PIXELS_IN_A_WIDTH / width) ** U.dim, fewest * options.detail, most)
     raster = Raster(region, rounded_number((region.area / pixels) ** (1 / U.dim), 8), U.dim)
     room = Room(
         raster, width, rounded_number(max_coverage or 1.0, 40) * (1 - 1e-9 * ((max_coverage or 1) < 1))

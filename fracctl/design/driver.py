@@ -39,7 +39,7 @@ _ANY_WEIGHTS = {
     "s": 0.75,
     "kind": "regional",
     "boundary": "free",
-    "max_coverage": 1.0,
+    "gamma": 1.0,
 }
 # Without `zones`, the search ends when this many more zones have not lowered the worst error by 5 %.
 _PATIENCE = 3
@@ -99,7 +99,7 @@ def design_zones(
             result = (
                 None
                 if watch.stopped
-                else solve_sparse(problem, specification.effort, lambda share: watch.tell("sparse", share))
+                else solve_sparse(problem, specification.detail, lambda share: watch.tell("sparse", share))
             )
             envelope = result and envelope_on_pixels(result, on_pixels, setting.room.raster.areas)
         with watch.timing("search"):

@@ -28,5 +28,10 @@ class DesignOptions:
             raise InputError("zones is missing; give it, or a tolerance to get the fewest zones that meet it")
 
     @property
+    def detail(self) -> float:
+        """From 1/4 to 1. An effort below 1/4 is a draft, with a coarser model and shorter descents."""
+        return min(max(4 * self.effort, 0.25), 1.0)
+
+    @property
     def most_zones(self) -> int:
         return self.zones or MOST_ZONES_UNASKED

@@ -1,5 +1,7 @@
 """Putting a design together from the end of its search."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from fracctl.design.checking.checker import Checked, Checker
@@ -48,7 +50,7 @@ def make_design(
         even = Layout(
             zones=_zones(rival.fit, posed), error=rival.built.error, objective=rival.built.objective
         )
-    free_error, free_objective = _free_density(search, search.best)
+    free_error, free_objective = _free_density(search, checker, checked)
     binding = binding_limits(search, checked)
     u = posed.simulation(checked.fit.outlines).control(checked.fit.tuned.densities.T)
 
@@ -110,16 +112,18 @@ def _zones(fit: Fit, posed: Posed) -> list[Zone]:
     ]
 
 
-def _free_density(search: Search, best: Fit) -> tuple[Error, float]:
-    """Its error and objective. A design that comes near it is a better start for it."""
+def _free_density(search: Search, checker: Checker, checked: Checked) -> tuple[Error, float]:
+    """Its error and objective. Where a design comes near it, the two are compared on the check's mesh."""
     model, posed, on_pixels = search.fitter.model, search.fitter.posed, search.on_pixels
-    if best.unbounded < model.value + 0.2 * abs(model.value):
-        field = best.tuned.densities.T @ search.demand.room.raster.shares(best.outlines)
-        start = centred(on_pixels, model.curvature, model.supply, field)
-        other = free_optimum(on_pixels, start, posed.f.U.time_weights / posed.f.U.T, 8)
-        model = min(model, other, key=lambda centred: centred.value)
-    if best.tuned.value < model.value:
-        return best.error, best.tuned.value * posed.units.value
+    raster, U, fit = search.demand.room.raster, posed.f.U, checked.fit
+    if checked.built.objective / posed.units.value < model.value + 2 * abs(model.value):
+        posed = checker.levels[checked.check.refinements]
+        on_pixels = replace(on_pixels, f=posed.f, loads=posed.mesh.pixel_loads(raster), in_time=posed.in_time)
+        fields = model.centre, fit.tuned.densities.T @ raster.shares(fit.outlines)
+        start = centred(on_pixels, model.curvature, model.supply, min(fields, key=on_pixels.value))
+        model = free_optimum(on_pixels, start, U.time_weights / U.T, 4)
+    if checked.built.objective < model.value * posed.units.value:  # the design is one such density
+        return checked.built.error, checked.built.objective
     return posed.error(posed.state(on_pixels.control(model.centre))), model.value * posed.units.value
 
 

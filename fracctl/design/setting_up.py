@@ -23,6 +23,8 @@ from fracctl.runtime.errors import InputError
 from fracctl.runtime.parallel import global_max, global_sum, require_memory
 
 _SIGNS = {"any": 0, "positive": 1, "negative": -1}
+# By dimension, the most modes that the model has.
+_MODES = {1: 48, 2: 240}
 # The signals' program is dense. It has one unknown for each zone at each time.
 MOST_UNKNOWNS = 6000
 
@@ -63,7 +65,7 @@ def set_up(f: Any, options: DesignOptions, actuators: dict[str, Any]) -> Setting
     mesh = ChartedMesh(U, Chart.of(U))
     given = actuators["max_amplitude"]
     amplitude = np.full(U.shape[-1], np.inf) if given is None else as_amplitude(U, given)
-    room = make_room(mesh, actuators["allowed"], amplitude, options.min_width, actuators["max_coverage"])
+    room = make_room(mesh, actuators["allowed"], amplitude, options, actuators["max_coverage"])
     if options.zones and options.channels and options.channels > options.zones:
         raise InputError(
             f"channels = {options.channels} is more than zones = {options.zones}; a channel needs a zone"
@@ -103,7 +105,8 @@ def make_fitter(setting: Setting, tell: Callable[[float], object]) -> tuple[Fitt
         np.inf if power is None else rounded_number((1 - 1e-6) * power / (units.density * U.measure)),
         setting.options.channels,
     )
-    model = build_model(on_pixels, raster, supply, weights, U.V.dofmap.index_map.size_global, tell)
+    modes = min(round(_MODES[U.dim] * setting.options.detail), U.V.dofmap.index_map.size_global // 2)
+    model = build_model(on_pixels, raster, supply, weights, max(modes, 2), tell)
     return Fitter(replace(posed, units=units), model, raster, setting.amplitude, setting.options), on_pixels
 
 

@@ -17,16 +17,18 @@ from fracctl.solvers.result import Result, SolveError
 
 # The sparse solve covers at most this share of what is allowed, or it would show nothing.
 _DENSEST = 0.5
-# At effort 1. It is only to show where power is needed.
-_ITERATIONS, _TOLERANCE = 150, 1e-3
+# The solve is only to show where power is needed, so it is a short one.
+_ITERATIONS, _TOLERANCE, _EFFORT = 200, 1e-2, 0.1
+# γ ∫w^p over the cost of α, at which the support has about the intended size.
+_SPARSITY = 9.0
 # The weights are set by the even layout with this many zones, whatever the design has.
 _EVEN_ZONES = 6
 
 
 def derived_weights(fitter: Fitter, room: Room) -> dict[str, Any]:
-    """Arguments of `Problem`. γ is left to the search for the coverage.
+    """Arguments of `Problem`.
 
-    The free density's power is spread over that coverage, and α and β each make this cost about as much as
+    The free density's power is spread over the coverage, and α and β each make that cost about as much as
     the even layout loses against the free density. `length` is the width, so β resists narrower actuators.
     """
     model, units, U = fitter.model, fitter.posed.units, fitter.posed.f.U
@@ -38,31 +40,33 @@ def derived_weights(fitter: Fitter, room: Room) -> dict[str, Any]:
     return {
         "alpha": loss / (area * (U.time_weights @ densities**2 or U.T * peak**2)),
         "beta": loss / (area * peak**2),
+        "gamma": _SPARSITY * loss / (area * np.sqrt(peak)),
         "p": 0.5,
         "s": 0.75,
         "kind": "regional",
         "boundary": "free",
         "length": room.width * fitter.posed.mesh.chart.length,
-        "max_coverage": coverage,
     }
 
 
 def sparse_problem(
     f: Any, derived: Mapping[str, Any], actuators: Mapping[str, Any], given: Mapping[str, Any]
 ) -> Problem:
-    """What is `given` overrides what is derived. A γ needs no search, and a kind has its own boundary."""
-    dropped = {"max_coverage"} if "gamma" in given else set()
-    dropped |= {"boundary"} if "kind" in given else set()
-    kept = {name: value for name, value in derived.items() if name not in dropped}
-    return Problem(f, **{**actuators, **kept, **given})
+    """What is `given` overrides what is derived, and a given kind has its own default boundary."""
+    kept = {name: value for name, value in derived.items() if name != "boundary" or "kind" not in given}
+    return Problem(f, **{**actuators, "max_coverage": None, **kept, **given})
 
 
-def solve_sparse(problem: Problem, effort: float, tell: Callable[[float], bool]) -> Result | None:
+def solve_sparse(problem: Problem, detail: float, tell: Callable[[float], bool]) -> Result | None:
     """Collective. `tell` hears what share of the work is done, and may stop it."""
-    most = max(round(_ITERATIONS * min(effort, 1.0)), 10)
+    most = round(_ITERATIONS * detail)
     try:
         return solve(
-            problem, max_iterations=most, tolerance=_TOLERANCE, callback=lambda p: tell(p.iteration / most)
+            problem,
+            max_iterations=most,
+            tolerance=_TOLERANCE,
+            effort=_EFFORT,
+            callback=lambda p: tell(p.iteration / most),
         )
     except SolveError as error:
         return error.result

@@ -9,7 +9,6 @@ from fracctl.design.chart import ChartedMesh
 from fracctl.design.checking.refining import can_be_refined, refined_objective
 from fracctl.design.fitting.fitter import Fit, Fitter
 from fracctl.design.fitting.tuning import tune, tuned_at
-from fracctl.design.model.wiring import Wiring
 from fracctl.design.posed import Posed
 from fracctl.design.result import Check, Error
 from fracctl.runtime.arrays import Floats
@@ -110,9 +109,7 @@ class Checker:
 
     def _retuned(self, fit: Fit, fitter: Fitter, level: int, tilt: Floats | float) -> Fit:
         simulation, (densities, channels, *_, gram) = self.levels[level].simulation(fit.outlines), fit.tuned
-        program = fitter.model.program(len(densities))
-        if channels.max() + 1 < len(channels):
-            program.wiring = Wiring.of(densities, fit.sizes[0], channels)
+        program = fitter.program(fit)
         start = tuned_at(simulation, densities, channels, gram)
         return replace(
             fit,

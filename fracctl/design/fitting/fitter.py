@@ -9,10 +9,11 @@ from shapely import Polygon
 
 from fracctl.design.fitting.state_rows import LinearisedState
 from fracctl.design.fitting.tuning import Tuned, channels_of, tune, tuned_at
-from fracctl.design.model.quadratic_program import Infeasible
+from fracctl.design.model.quadratic_program import Infeasible, Rows
 from fracctl.design.model.rounding import rounded_number
 from fracctl.design.model.signals import SignalProgram
 from fracctl.design.model.surrogate import Surrogate
+from fracctl.design.model.wiring import Wiring
 from fracctl.design.options import DesignOptions
 from fracctl.design.posed import Posed
 from fracctl.design.raster import Raster
@@ -24,7 +25,7 @@ from fracctl.runtime.parallel import global_max
 # Signals are tuned until a step promises less than this share of what the free density would gain.
 _ENOUGH = 1e-5
 # A worst error this many times the tolerance is not brought within it by other signals.
-_HOPELESS = 2.5
+_HOPELESS = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,12 +90,25 @@ class Fitter:
             start = tuned_at(simulation, 0 * densities, start.channels, gram)
         tuned = tune(simulation, start, program, sizes, enough=self.enough(start))
         fit = self._judged(Fit(outlines, sizes, tuned, None, 0.0, tuned.value, (0.0, False, 0.0)), simulation)
-        worst = fit.error["worst"] if fit.error else 0.0
-        if plain or not (
-            fit.overshoot or self.options.goal == "worst" or 1 < worst / self.tolerance < _HOPELESS
-        ):
-            return fit
-        return self._bounded(fit, simulation, program)
+        return fit if plain else self.completed(fit)
+
+    def completed(self, plain: Fit) -> Fit:
+        """From a plain fit, that for the goal, the tolerance and the state's bounds."""
+        if plain.overshoot or self.options.goal == "worst" or (plain.rank[1] and self.is_within_reach(plain)):
+            return self._bounded(plain, self.posed.simulation(plain.outlines))
+        return plain
+
+    def is_within_reach(self, fit: Fit) -> bool:
+        """Whether giving up some of the rms error may bring the worst one within the tolerance."""
+        return fit.error is not None and fit.error["worst"] < _HOPELESS * self.tolerance
+
+    def program(self, fit: Fit, further: Callable[[Floats], Rows] | None = None) -> SignalProgram:
+        """A program for the fit's densities, with its channels."""
+        densities, channels = fit.tuned.densities, fit.tuned.channels
+        program = SignalProgram(self.model.supply, *densities.shape, further)
+        if channels.max() + 1 < len(channels):
+            program.wiring = Wiring.of(densities, fit.sizes[0], channels)
+        return program
 
     def enough(self, tuned: Tuned) -> float:
         return _ENOUGH * abs(tuned.value - self.model.value) + 1e-15
@@ -111,15 +125,14 @@ class Fitter:
         rank = rounded_number(overshoot, 6), worst > self.tolerance, rounded_number(measure, 20)
         return replace(fit, error=error, overshoot=overshoot, rank=rank)
 
-    def _bounded(self, fit: Fit, simulation: Simulation, plain: SignalProgram) -> Fit:
+    def _bounded(self, fit: Fit, simulation: Simulation) -> Fit:
         """The state's bounds come first, relaxed only as far as they must be; then the worst error."""
         state, (least, greatest) = LinearisedState(self.posed, simulation, fit.tuned.densities), self.bounds
         best = fit
 
         def attempt(relaxed: float, worst: float) -> tuple[Floats, SignalProgram]:
-            rows = state.rows(least - relaxed, greatest + relaxed, worst)
-            program = SignalProgram(self.model.supply, *fit.tuned.densities.shape, rows)
-            program.wiring, (densities, _, _, slope, gram) = plain.wiring, fit.tuned
+            program = self.program(fit, state.rows(least - relaxed, greatest + relaxed, worst))
+            densities, _, _, slope, gram = fit.tuned
             load = gram @ densities.ravel() - slope.ravel()
             return program.minimise(gram, load, *fit.sizes).densities, program
 

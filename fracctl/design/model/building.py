@@ -15,8 +15,8 @@ from fracctl.design.simulation import Simulation, Units
 from fracctl.runtime.arrays import Floats
 from fracctl.runtime.errors import ConvergenceError
 
-# By dimension, the most modes; those of the first model, which only finds where to take the second.
-_MODES, _FIRST_MODES = {1: 48, 2: 240}, 16
+# Of the first model, which only finds where to take the second.
+_FIRST_MODES = 16
 # About this many probes are spent on the course in time, in at least 2 and at most 7 bands.
 _PROBES_IN_TIME = 200
 
@@ -47,12 +47,11 @@ def build_model(
     raster: Raster,
     supply: Supply,
     weights: Floats,
-    nodes: int,
+    count: int,
     tell: Callable[[float], object],
 ) -> Surrogate:
-    """Collective. `weights` are the times', and `tell` hears what share of the work is done."""
+    """Collective. It has `count` modes, `weights` are the times', and `tell` hears what share of the work is done."""
     times = len(weights)
-    count = max(min(_MODES[raster.dim], nodes // 2), 2)
     bands = int(np.clip(_PROBES_IN_TIME // times, 2, 7))
     plan = [(min(_FIRST_MODES, count), 2, 4), (count, bands, 8)]
     probes = sum(modes + (bands + 1) * times for modes, bands, _ in plan)

@@ -1,32 +1,36 @@
-"""The last descents of a stage, with the model centred at the design itself, where its slope is f's own."""
+"""The last descents of a stage, with the model centred at the design itself. All ranks take the same steps."""
 
+from dataclasses import replace
+
+import numpy as np
 import shapely
 
 from fracctl.design.fitting.fitter import Fit, Fitter
 from fracctl.design.model.building import centred
-from fracctl.design.model.rounding import rounded
+from fracctl.design.model.rounding import rounded, rounded_number
 from fracctl.design.room import Room
-from fracctl.design.search.descent import Candidate, descend
+from fracctl.design.search.descent import Candidate, Judge, descend
+from fracctl.design.search.steering import Steering
 from fracctl.design.simulation import Simulation
+from fracctl.runtime.arrays import Floats
+from fracctl.runtime.errors import ConvergenceError
 
 # While shapes are moved, their signals change only linearly between this many times.
 KNOTS = 9
 _MOST_ROUNDS, _WORTHWHILE = 5, 0.02
+# The norms that stand for the worst error, one after the other.
+_POWERS = (8.0, 20.0, 50.0)
 
 
 def polished(
     candidate: Candidate, fitter: Fitter, on_pixels: Simulation, room: Room
 ) -> tuple[Fit, Candidate]:
-    """Collective. All ranks take the same steps."""
+    """The best fit that is found near a candidate, and the candidate with the least f. Collective."""
     fit, model = fitter.fit(candidate.outlines, plain=True), fitter.model
-    for _ in range(_MOST_ROUNDS):
-        field = rounded(fit.tuned.densities, 22).T @ room.raster.shares(fit.outlines)
-        local = centred(on_pixels, model.curvature, model.supply, field).coarsened(KNOTS)
-        try:
-            moved, _ = descend(candidate.shapes, local, model.value, room, price=candidate.price, legs=2)
-        except shapely.errors.GEOSException:
-            break
-        if moved is None:
+    legs = 2 if fitter.options.detail == 1 else 1
+    for _ in range(round(_MOST_ROUNDS * fitter.options.detail)):
+        local = centred(on_pixels, model.curvature, model.supply, _field(fit, room)).coarsened(KNOTS)
+        if (moved := _moved(candidate, local, model.value, room, legs)) is None:
             break
         other = fitter.fit(moved.outlines, plain=True)
         gain = (fit.unbounded - other.unbounded) / (abs(fit.unbounded - model.value) or 1.0)
@@ -34,4 +38,43 @@ def polished(
             fit, candidate = other, moved
         if gain < _WORTHWHILE:
             break
-    return fitter.fit(candidate.outlines), candidate
+    return _steered(candidate, fit, fitter, on_pixels, room, legs), candidate
+
+
+def _steered(
+    candidate: Candidate, plain: Fit, fitter: Fitter, on_pixels: Simulation, room: Room, legs: int
+) -> Fit:
+    """For the worst error, if that is the goal or misses the tolerance, and for the state's bounds."""
+    best = fitter.completed(plain)
+    for_worst = fitter.options.goal == "worst" or (best.rank[1] and fitter.is_within_reach(plain))
+    if not (for_worst or plain.overshoot) or not hasattr(fitter.posed.f, "adjoint"):
+        return best
+    for p in _POWERS if for_worst else (2.0, 2.0):
+        if not plain.error or not plain.error["worst"]:
+            break
+        field = _field(plain, room)
+        model = replace(fitter.model, centre=field, slope=np.zeros(field.shape))
+        scales = plain.error["worst"], rounded_number(abs(plain.unbounded) or 1.0, 10)
+        if (
+            moved := _moved(candidate, Steering(fitter.posed, on_pixels, model, p, *scales), 0.0, room, legs)
+        ) is None:
+            break
+        candidate, plain = moved, fitter.fit(moved.outlines, plain=True)
+        fit = fitter.completed(plain)
+        best = min(best, fit, key=lambda other: other.rank)
+        if fitter.options.goal == "worst":
+            plain = fit
+        elif for_worst and not best.rank[1]:
+            break
+    return best
+
+
+def _field(fit: Fit, room: Room) -> Floats:
+    return rounded(fit.tuned.densities, 20).T @ room.raster.shares(fit.outlines)
+
+
+def _moved(candidate: Candidate, judge: Judge, floor: float, room: Room, legs: int) -> Candidate | None:
+    try:
+        return descend(candidate.shapes, judge, floor, room, price=candidate.price, legs=legs)[0]
+    except (shapely.errors.GEOSException, ConvergenceError):
+        return None

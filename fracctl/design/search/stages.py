@@ -86,7 +86,7 @@ class Search:
                 or plain.unbounded < 2 * self.best.unbounded - self.floor
                 or self.best.overshoot
             ):
-                self.offer(self.fitter.fit(outlines))
+                self.offer(self.fitter.completed(plain))
 
     def offer_pool(self) -> None:
         """When a search is cut short."""
@@ -104,7 +104,7 @@ class Search:
             shapes, price = state.pool.start(family, demand, state.zones, random)
             if not 0 < shapes.count <= state.zones:
                 return None, 1.0
-            legs = 6 if self.fitter.options.effort >= 0.25 else 2
+            legs = round(6 * self.fitter.options.detail)
             return descend(
                 shapes,
                 demand.model,
