@@ -18,7 +18,7 @@ from fracctl.objectives.tracking import Tracking
 from fracctl.runtime.errors import ConvergenceError
 from fracctl.solvers.result import Result
 
-# A zone whose energy is less than this share of the largest one's is left out.
+# A zone whose energy is less than this share of the largest one's, or mere rounding, is left out.
 _IDLE = 1e-6
 
 
@@ -97,7 +97,7 @@ def _zones(fit: Fit, posed: Posed) -> list[Zone]:
     """From left to right, without those that are never on."""
     densities, areas = fit.tuned.densities, fit.sizes[0]
     energies = areas * np.abs(densities).sum(axis=1)
-    used = np.flatnonzero(energies > _IDLE * energies.max())
+    used = np.flatnonzero(energies > _IDLE * max(energies.max(), 1e-3))
     order = sorted(used, key=lambda zone: (*np.round(fit.outlines[zone].centroid.coords[0], 2), areas[zone]))
     channels = list(dict.fromkeys(fit.tuned.channels[order]))
     return [
@@ -113,18 +113,21 @@ def _zones(fit: Fit, posed: Posed) -> list[Zone]:
 
 
 def _free_density(search: Search, checker: Checker, checked: Checked) -> tuple[Error, float]:
-    """Its error and objective. Where a design comes near it, the two are compared on the check's mesh."""
-    model, posed, on_pixels = search.fitter.model, search.fitter.posed, search.on_pixels
-    raster, U, fit = search.demand.room.raster, posed.f.U, checked.fit
-    if checked.built.objective / posed.units.value < model.value + 2 * abs(model.value):
-        posed = checker.levels[checked.check.refinements]
-        on_pixels = replace(on_pixels, f=posed.f, loads=posed.mesh.pixel_loads(raster), in_time=posed.in_time)
-        fields = model.centre, fit.tuned.densities.T @ raster.shares(fit.outlines)
-        start = centred(on_pixels, model.curvature, model.supply, min(fields, key=on_pixels.value))
-        model = free_optimum(on_pixels, start, U.time_weights / U.T, 4)
-    if checked.built.objective < model.value * posed.units.value:  # the design is one such density
+    """Its error and objective on the check's mesh, where it is optimised again if the design comes near it."""
+    model, posed, fit = search.fitter.model, checker.levels[checked.check.refinements], checked.fit
+    raster, time = search.demand.room.raster, search.fitter.posed.f.U.time
+    on_pixels = replace(
+        search.on_pixels, f=posed.f, loads=posed.mesh.pixel_loads(raster), in_time=posed.in_time
+    )
+    value, centre = on_pixels.value(model.centre), model.centre
+    if checked.built.objective / posed.units.value < value + 10 * abs(value):
+        start = min(centre, fit.tuned.densities.T @ raster.shares(fit.outlines), key=on_pixels.value)
+        model = centred(on_pixels, model.curvature, model.supply, start)
+        model = free_optimum(on_pixels, model, time.weights / time.T, 3)
+        value, centre = model.value, model.centre
+    if checked.built.objective < value * posed.units.value:  # the design is one such density
         return checked.built.error, checked.built.objective
-    return posed.error(posed.state(on_pixels.control(model.centre))), model.value * posed.units.value
+    return posed.error(posed.state(on_pixels.control(centre))), value * posed.units.value
 
 
 def _drawing(setting: Setting) -> Drawing:

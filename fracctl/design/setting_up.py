@@ -9,6 +9,7 @@ import numpy as np
 
 from fracctl.design.allowed import make_room
 from fracctl.design.chart import Chart, ChartedMesh
+from fracctl.design.checking.refining import SUBSTEPS, can_be_refined, refined
 from fracctl.design.fitting.fitter import Fitter
 from fracctl.design.model.building import build_model, natural_units
 from fracctl.design.model.rounding import rounded, rounded_number
@@ -25,6 +26,8 @@ from fracctl.runtime.parallel import global_max, global_sum, require_memory
 _SIGNS = {"any": 0, "positive": 1, "negative": -1}
 # By dimension, the most modes that the model has.
 _MODES = {1: 48, 2: 240}
+# Peaks of the state are looked for between the times, as long as that makes no more steps than this.
+_WATCHED_STEPS = 80
 # The signals' program is dense. It has one unknown for each zone at each time.
 MOST_UNKNOWNS = 6000
 
@@ -107,7 +110,18 @@ def make_fitter(setting: Setting, tell: Callable[[float], object]) -> tuple[Fitt
     )
     modes = min(round(_MODES[U.dim] * setting.options.detail), U.V.dofmap.index_map.size_global // 2)
     model = build_model(on_pixels, raster, supply, weights, max(modes, 2), tell)
-    return Fitter(replace(posed, units=units), model, raster, setting.amplitude, setting.options), on_pixels
+    posed = replace(posed, units=units)
+    return Fitter(
+        posed, _watched(posed, setting.options), model, raster, setting.amplitude, setting.options
+    ), on_pixels
+
+
+def _watched(posed: Posed, options: DesignOptions) -> Posed:
+    steps = posed.f.U.steps
+    peaks_matter = options.goal == "worst" or options.tolerance or np.isfinite(posed.bounds).any()
+    if not (peaks_matter and 0 < 2 * steps <= _WATCHED_STEPS and can_be_refined(posed.f)):
+        return posed
+    return refined(posed, 0, SUBSTEPS if SUBSTEPS * steps <= _WATCHED_STEPS else 2)
 
 
 def _on_pixels(amplitude: Floats, on_pixels: Simulation, areas: Floats) -> Floats:

@@ -74,7 +74,7 @@ def test_shape_derivatives(modelled, family):
 
     def objective(x):
         shares, pullback = shapes.shares(room, x)
-        evaluation, (penalty, slope) = fitter.model.evaluate(shares), shapes.penalty(room, x)
+        evaluation, (penalty, slope) = fitter.model.evaluate(shares), shapes.penalty(room, x, 1.0)
         return evaluation.value + penalty / 100, pullback(evaluation.by_share) + slope / 100
 
     x = shapes.variables(room)[0]

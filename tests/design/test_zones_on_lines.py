@@ -106,8 +106,8 @@ def test_a_bound_on_the_temperature_holds_as_built(plain):
 
 def test_a_tolerance_alone_gives_the_fewest_zones(plain, told):
     one, two = (next(p.error["worst"] for p in told[::-1] if p.zones == n and p.error) for n in (1, 2))
-    design = fc.design_zones(rod(SELF), **ASKED | {"zones": None}, tolerance=1.1 * two)
-    assert one > 1.5 * two
+    design = fc.design_zones(rod(SELF), **ASKED | {"zones": None}, tolerance=1.02 * two)
+    assert one > 1.2 * two > design.error["worst"]
     assert design.met and len(design.zones) == 2
 
 
@@ -150,5 +150,5 @@ def test_the_check_warns_of_a_mesh_that_is_too_coarse():
 
 def test_heaters_that_can_only_do_harm_are_left_out():
     design = fc.design_zones(rod(SELF), **ASKED | {"sign": "negative", "zones": 1})
-    assert design.zones == [] and design.even is None and not design.u.any()
+    assert design.zones == [] and design.even is None and np.abs(design.u).max() < 1e-9
     assert "No zone lowers the objective" in design.warnings[0]

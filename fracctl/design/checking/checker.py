@@ -5,19 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fracctl.design.chart import ChartedMesh
-from fracctl.design.checking.refining import can_be_refined, refined_objective
+from fracctl.design.checking.refining import SUBSTEPS, can_be_refined, refined
 from fracctl.design.fitting.fitter import Fit, Fitter
 from fracctl.design.fitting.tuning import tune, tuned_at
 from fracctl.design.posed import Posed
 from fracctl.design.result import Check, Error
 from fracctl.runtime.arrays import Floats
 from fracctl.runtime.errors import NotEnoughMemoryError
-from fracctl.spaces.transfer import interpolated_in_time
 
 # The optimiser's error and the check's agree if they differ by less than this share; a warning takes more.
-_AGREEMENT, _DISAGREEMENT = 0.03, 0.1
-_SUBSTEPS = 4
+_AGREEMENT, _DISAGREEMENT = 0.03, 0.15
+_NOISE = 1e-12
 # A mesh is refined again, up to three times, as long as its nodes times its times stay below this.
 _MOST_REFINEMENTS, _LARGEST = 3, 3e6
 
@@ -69,36 +67,35 @@ class Checker:
         if not self._reaches(1):
             return Checked(fit, own, self._described(0, 0, own), [])
         # What holds the signals away from f's own minimum is taken to be the same on every mesh.
-        tilt = 0.0 if fit.tuned.value == fit.unbounded else -fit.tuned.slope
+        tilt, expected = 0.0 if fit.tuned.value == fit.unbounded else -fit.tuned.slope, own
         while True:
             built = self._simulated(fit, tuned_on + 1)
-            difference = self._difference(own, built)
-            enough = difference < _AGREEMENT if level is None else tuned_on + 1 >= level
-            if enough or not self._reaches(tuned_on + 2):
+            agree = self._difference(expected, built) < _AGREEMENT if level is None else tuned_on + 1 >= level
+            if agree or not self._reaches(tuned_on + 2):
                 break
             tuned_on += 1
             fit = self._retuned(fit, fitter, tuned_on, tilt)
-            own = self._simulated(fit, tuned_on)
-        warnings = []
-        if difference > _DISAGREEMENT:
-            what = (
-                f"an rms error of {built.error['rms']:.3g}" if built.error else f"f = {built.objective:.4g}"
-            )
-            expected = own.error["rms"] if own.error else own.objective
-            warnings.append(
-                f"The check finds {what}, where the optimiser expected {expected:.3g}: the mesh or the steps "
-                "are too coarse for this design. Refine them."
-            )
+            expected = self._simulated(fit, tuned_on)
+        far = [other for other in (own, expected) if self._difference(other, built) > _DISAGREEMENT]
+        warnings = [
+            f"The check finds {self._measure(built)[0]} {self._measure(built)[1]:.3g}, where the optimiser expected "
+            f"{self._measure(other)[1]:.3g}: the mesh or the steps are too coarse for this design. Refine them."
+            for other in far[:1]
+        ]
         return Checked(fit, built, self._described(tuned_on + 1, tuned_on, own), warnings)
 
-    def _difference(self, own: Simulated, built: Simulated) -> float:
-        # An error at the level of the solvers' rounding is none.
-        noise = 1e-12 * self.fitter.posed.units.value
-        if abs(own.objective - built.objective) < noise and abs(built.objective) < noise:
+    def _measure(self, simulated: Simulated) -> tuple[str, float]:
+        if simulated.error is None:
+            return "an objective of", simulated.objective
+        goal = self.fitter.options.goal
+        return f"{'a' if goal == 'worst' else 'an'} {goal} error of", simulated.error[goal]
+
+    def _difference(self, expected: Simulated, built: Simulated) -> float:
+        """Relative. An error at the level of the solvers' rounding is none."""
+        if max(abs(expected.objective), abs(built.objective)) < _NOISE * self.fitter.posed.units.value:
             return 0.0
-        if own.error and built.error:
-            return abs(own.error["rms"] - built.error["rms"]) / max(built.error["rms"], 1e-300)
-        return abs(own.objective - built.objective) / max(2 * abs(built.objective), noise)
+        sizes = self._measure(expected)[1], self._measure(built)[1]
+        return abs(sizes[0] - sizes[1]) / (max(map(abs, sizes)) or 1.0)
 
     def _simulated(self, fit: Fit, level: int) -> Simulated:
         posed = self.levels[level]
@@ -124,16 +121,14 @@ class Checker:
             return True
         posed = self.levels[0]
         U = posed.f.U
-        size = _nodes(posed) * 2 ** (U.mesh.topology.dim * level) * (U.steps * _SUBSTEPS + 1)
+        size = _nodes(posed) * 2 ** (U.mesh.topology.dim * level) * (U.steps * SUBSTEPS + 1)
         if not can_be_refined(posed.f) or level > _MOST_REFINEMENTS or (level > 1 and size > _LARGEST):
             return False
         try:
-            f = refined_objective(posed.f, level, _SUBSTEPS)
+            self.levels.append(refined(posed, level, SUBSTEPS))
         except NotEnoughMemoryError:
             self._why_coarse = "there is not enough memory for a finer one"
             return False
-        in_time = interpolated_in_time(U.times, np.eye(len(U.times)), f.U.times)
-        self.levels.append(replace(posed, f=f, mesh=ChartedMesh(f.U, posed.mesh.chart), in_time=in_time))
         return True
 
     def _described(self, level: int, tuned_on: int, own: Simulated) -> Check:

@@ -1,11 +1,14 @@
 """The same objective on a mesh with every edge halved, and with more steps."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import ufl
 
+from fracctl.design.chart import ChartedMesh
+from fracctl.design.posed import Posed
 from fracctl.mesh.groups import Domain, Group
 from fracctl.mesh.serial.distribution import distribute
 from fracctl.mesh.serial.simplices import Members, Simplices
@@ -21,6 +24,8 @@ from fracctl.spaces.selection import cell_mask
 from fracctl.spaces.spacetime import SpaceTime
 from fracctl.spaces.transfer import interpolated_in_time, interpolation_in_space
 
+# The check takes this many steps for each of those that are given.
+SUBSTEPS = 4
 _OBSERVED = "the observed cells"
 
 
@@ -29,15 +34,21 @@ def can_be_refined(f: Any) -> bool:
     return type(f) in (Heat, Tracking)
 
 
+def refined(posed: Posed, refinements: int, substeps: int) -> Posed:
+    """Collective. Without refinements the nodes stay the same, and in their order."""
+    f = refined_objective(posed.f, refinements, substeps)
+    in_time = interpolated_in_time(posed.f.U.times, np.eye(len(posed.f.U.times)), f.U.times)
+    return replace(posed, f=f, mesh=ChartedMesh(f.U, posed.mesh.chart), in_time=in_time)
+
+
 def refined_objective(f: Any, refinements: int, substeps: int) -> Any:
     """Collective. Data that is tied to the mesh is interpolated; all other data is read again."""
-    U, Y, arguments = f.U, f.U.state_space, dict(f.arguments)
-    regions = U.domain.regions
+    U, Y, arguments, domain = f.U, f.U.state_space, dict(f.arguments), f.U.domain
     if _is_tied(arguments.get("observe")):
-        cells = np.flatnonzero(cell_mask(Y, arguments["observe"]))
-        regions += (Group(_OBSERVED, max((group.number for group in regions), default=0) + 1, cells),)
-        arguments["observe"] = _OBSERVED
-    domain = _refined_domain(Y, regions, refinements)
+        number = max((group.number for group in domain.regions), default=0) + 1
+        observed = Group(_OBSERVED, number, np.flatnonzero(cell_mask(Y, arguments["observe"])))
+        domain, arguments["observe"] = replace(domain, regions=(*domain.regions, observed)), _OBSERVED
+    domain = _refined_domain(Y, domain.regions, refinements) if refinements else domain
     time = {} if U.time.steady else {"T": U.T, "steps": U.steps * substeps}
     fine = SpaceTime(domain, on=U.on, mass=U.mass, **time)
     spaces = (U, fine) if type(f) is Tracking else (Y, fine.state_space)

@@ -53,11 +53,14 @@ class Fitter:
     """All methods are collective.
 
     Attributes:
+        watched: f as its state is watched: with finer steps where that matters, since signals that are only
+            held to a bound at their own times learn to break it in between.
         amplitude: The largest density at each owned node.
         margins: What the state's two bounds and the tolerance are tightened by.
     """
 
     posed: Posed
+    watched: Posed
     model: Surrogate
     raster: Raster
     amplitude: Floats
@@ -113,10 +116,13 @@ class Fitter:
     def enough(self, tuned: Tuned) -> float:
         return _ENOUGH * abs(tuned.value - self.model.value) + 1e-15
 
+    def _watching(self, simulation: Simulation) -> Simulation:
+        return replace(simulation, f=self.watched.f, in_time=self.watched.in_time)
+
     def _judged(self, fit: Fit, simulation: Simulation) -> Fit:
-        state = self.posed.state(simulation.control(fit.tuned.densities.T))
+        state = self.watched.state(self._watching(simulation).control(fit.tuned.densities.T))
         error, overshoot = (
-            self.posed.error(state),
+            self.watched.error(state),
             float((self.posed.overshoots(state) + self.margins[:2]).max()),
         )
         worst = error["worst"] if error else 0.0
@@ -127,7 +133,10 @@ class Fitter:
 
     def _bounded(self, fit: Fit, simulation: Simulation) -> Fit:
         """The state's bounds come first, relaxed only as far as they must be; then the worst error."""
-        state, (least, greatest) = LinearisedState(self.posed, simulation, fit.tuned.densities), self.bounds
+        state, (least, greatest) = (
+            LinearisedState(self.watched, self._watching(simulation), fit.tuned.densities),
+            self.bounds,
+        )
         best = fit
 
         def attempt(relaxed: float, worst: float) -> tuple[Floats, SignalProgram]:

@@ -34,7 +34,7 @@ class Shapes(Protocol):
     def shares(self, room: Room, x: Floats) -> tuple[Floats, Pullback]:
         """The share of each pixel that each zone covers, of the shape (zones, pixels)."""
 
-    def penalty(self, room: Room, x: Floats) -> tuple[float, Floats]:
+    def penalty(self, room: Room, x: Floats, firmness: float) -> tuple[float, Floats]:
         """What is added to the logarithm of the objective to keep the zones in shape, and its derivative."""
 
     def moved(self, room: Room, x: Floats) -> Self:

@@ -15,7 +15,7 @@ from fracctl.design.shapes import pieces
 from fracctl.runtime.arrays import Floats
 
 # Of the penalty on the limits, which are measured in `_UNIT`, beside the logarithm of the objective.
-_STIFFNESS, _UNIT = 20.0, 0.02
+_STIFFNESS, _UNIT = 10.0, 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,10 +53,11 @@ class Intervals:
 
         return np.maximum(steps[1::2] - steps[::2], 0.0), pullback
 
-    def penalty(self, room: Room, x: Floats) -> tuple[float, Floats]:
+    def penalty(self, room: Room, x: Floats, firmness: float) -> tuple[float, Floats]:
         matrix, bounds = self._limits(room)
         excess = np.maximum(matrix @ x - bounds / _UNIT, 0.0)
-        return _STIFFNESS * float(excess @ excess) / 2, _STIFFNESS * excess @ matrix
+        forces = firmness * _STIFFNESS * excess
+        return float(forces @ excess) / 2, forces @ matrix
 
     def _limits(self, room: Room) -> Rows:
         """Each zone is wide enough, ends before the next, and stays in the nearest allowed piece."""

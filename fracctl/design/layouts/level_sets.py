@@ -113,7 +113,7 @@ class LevelSets:
 
         return shares[:-1], pullback
 
-    def penalty(self, room: Room, x: Floats) -> tuple[float, Floats]:
+    def penalty(self, room: Room, x: Floats, firmness: float) -> tuple[float, Floats]:
         """On bending, so that an outline has no wiggle that the objective does not pay for."""
         coefficients = x.reshape(self.coefficients.shape)
         rows, columns = (np.diff(np.eye(size), 2, axis=0) for size in coefficients.shape[1:])

@@ -19,7 +19,7 @@ from fracctl.design.shapes import ARC_SEGMENTS
 from fracctl.runtime.arrays import Floats, Indices
 
 # Of the penalty on overlaps, which are measured in radii, beside the logarithm of the objective.
-_STIFFNESS = 4.0
+_STIFFNESS = 1.0
 # The penalty begins this many radii before two tubes touch, so that they end up about touching.
 _CLEARANCE = 0.03
 # Tubes cover at most this share of what is allowed. Denser ones leave a maze of slits that no one would make.
@@ -113,7 +113,7 @@ class Tubes:
 
         return shares.reshape(self.count, -1), pullback
 
-    def penalty(self, room: Room, x: Floats) -> tuple[float, Floats]:
+    def penalty(self, room: Room, x: Floats, firmness: float) -> tuple[float, Floats]:
         """On tubes that overlap, and on centre lines too near the edge of what is allowed."""
         matrix, transposed, _, labels = self._spline
         beads = matrix @ x.reshape(-1, 3)
@@ -131,7 +131,7 @@ class Tubes:
                 gradient, ends, np.column_stack([sign * apart * (overlap / distance)[:, None], overlap])
             )
         value = (outside @ outside + overlap @ overlap) / 2
-        return _STIFFNESS * value, _STIFFNESS * (transposed @ gradient).ravel()
+        return firmness * _STIFFNESS * value, firmness * _STIFFNESS * (transposed @ gradient).ravel()
 
     def built(self, room: Room) -> list[Polygon]:
         return room.within_area(lambda shrink: self._shrunk(room, shrink)._outlines(room))

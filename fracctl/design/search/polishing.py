@@ -9,7 +9,7 @@ from fracctl.design.fitting.fitter import Fit, Fitter
 from fracctl.design.model.building import centred
 from fracctl.design.model.rounding import rounded, rounded_number
 from fracctl.design.room import Room
-from fracctl.design.search.descent import Candidate, Judge, descend
+from fracctl.design.search.descent import FIRM_LEGS, Candidate, Judge, descend
 from fracctl.design.search.steering import Steering
 from fracctl.design.simulation import Simulation
 from fracctl.runtime.arrays import Floats
@@ -49,14 +49,15 @@ def _steered(
     for_worst = fitter.options.goal == "worst" or (best.rank[1] and fitter.is_within_reach(plain))
     if not (for_worst or plain.overshoot) or not hasattr(fitter.posed.f, "adjoint"):
         return best
-    for p in _POWERS if for_worst else (2.0, 2.0):
+    for p in (_POWERS if for_worst else (2.0, 2.0))[: 1 if fitter.options.detail < 0.5 else None]:
         if not plain.error or not plain.error["worst"]:
             break
         field = _field(plain, room)
+        watched = replace(on_pixels, f=fitter.watched.f, in_time=fitter.watched.in_time)
         model = replace(fitter.model, centre=field, slope=np.zeros(field.shape))
         scales = plain.error["worst"], rounded_number(abs(plain.unbounded) or 1.0, 10)
         if (
-            moved := _moved(candidate, Steering(fitter.posed, on_pixels, model, p, *scales), 0.0, room, legs)
+            moved := _moved(candidate, Steering(fitter.watched, watched, model, p, *scales), 0.0, room, legs)
         ) is None:
             break
         candidate, plain = moved, fitter.fit(moved.outlines, plain=True)
@@ -75,6 +76,6 @@ def _field(fit: Fit, room: Room) -> Floats:
 
 def _moved(candidate: Candidate, judge: Judge, floor: float, room: Room, legs: int) -> Candidate | None:
     try:
-        return descend(candidate.shapes, judge, floor, room, price=candidate.price, legs=legs)[0]
+        return descend(candidate.shapes, judge, floor, room, price=candidate.price, legs=FIRM_LEGS[:legs])[0]
     except (shapely.errors.GEOSException, ConvergenceError):
         return None

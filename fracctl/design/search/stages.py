@@ -13,7 +13,7 @@ import shapely
 
 from fracctl.design.fitting.fitter import Fit, Fitter
 from fracctl.design.search.demand import Demand
-from fracctl.design.search.descent import Candidate, descend
+from fracctl.design.search.descent import LEGS, Candidate, descend
 from fracctl.design.search.even import even_layout
 from fracctl.design.search.polishing import polished
 from fracctl.design.search.resuming import SearchState
@@ -23,7 +23,7 @@ from fracctl.runtime.parallel import failing_together
 logger = logging.getLogger(__name__)
 
 # At effort 1, the work of a stage, in legs of a descent times `Shapes.work`.
-_WORK = 140.0
+_WORK = 240.0
 # Descents come in rounds, which 2, 3 and 6 ranks can share evenly. A round that gains nothing counts double.
 _ROUND = 6
 # A family's best layout is tried with f itself if the model puts it within this factor of the best.
@@ -104,7 +104,7 @@ class Search:
             shapes, price = state.pool.start(family, demand, state.zones, random)
             if not 0 < shapes.count <= state.zones:
                 return None, 1.0
-            legs = round(6 * self.fitter.options.detail)
+            legs = LEGS[: round(len(LEGS) * self.fitter.options.detail)]
             return descend(
                 shapes,
                 demand.model,
