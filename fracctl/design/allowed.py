@@ -49,16 +49,16 @@ def make_room(
     fewest, most = _PIXELS[U.dim]
     pixels = np.clip(region.area * (_PIXELS_IN_A_WIDTH / width) ** U.dim, fewest * options.detail, most)
     raster = Raster(region, rounded_number((region.area / pixels) ** (1 / U.dim), 8), U.dim)
-    room = Room(
-        raster, width, rounded_number(max_coverage or 1.0, 40) * (1 - 1e-9 * ((max_coverage or 1) < 1))
-    )
+    # A little less than the limit, so that rounding cannot exceed it.
+    limit = max_coverage * (1 - 1e-8) if max_coverage and max_coverage < 1 else np.inf
+    room = Room(raster, width, min(limit, region.area))
     if not room.has_space:
         where = "the part" if region.area > 1 - 1e-6 else "what is allowed"
         raise InputError(
             f"min_width = {min_width:g} does not fit: the widest place in {where} "
             f"is {length * _widest(region, U.dim):.3g} across"
         )
-    if room.smallest_area > room.max_area:
+    if room.smallest_area > limit:
         raise InputError(
             f"max_coverage = {max_coverage:g} contradicts min_width = {min_width:g}: "
             f"one zone of that width covers at least {room.smallest_area:.3g} of the domain"

@@ -98,7 +98,8 @@ class ChartedMesh:
 
     def union(self, cells: Mask) -> Geometry:
         """Of some of the owned cells on all ranks."""
-        whole = shapely.union_all(self.U.comm.allgather(shapely.union_all([Polygon(), *self._cells[cells]])))
+        own = shapely.make_valid(shapely.coverage_union_all([Polygon(), *self._cells[cells]]))
+        whole = shapely.union_all(self.U.comm.allgather(own))
         return canonical(whole, 2.0 ** (4 - _BITS))
 
     def outlines(self, shape: Geometry) -> list[list[Floats]]:

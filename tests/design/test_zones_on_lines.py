@@ -143,7 +143,7 @@ def test_zones_on_an_edge_keep_out_of_what_is_forbidden():
 
 
 def test_the_check_warns_of_a_mesh_that_is_too_coarse():
-    f = fc.Tracking(rod_space(4, comm=SELF), target=lambda x: 1 + np.cos(2 * np.pi * 32 * x[0] ** 2 / 3))
+    f = fc.Tracking(rod_space(4, comm=SELF), target=lambda x: 1 + np.exp(-100 * (x[0] - 0.75) ** 2))
     design = fc.design_zones(f, zones=1, min_width=1.9, effort=DRAFT)
     assert any("too coarse" in warning for warning in design.warnings)
 
