@@ -46,9 +46,7 @@ def main():
             say(f"{name:>22}: {changes[-1]:+.1%}")
     say(f"rms over that of the even layout: median {np.median(ratios):.3f}, largest {max(ratios):.3f}")
     if changes:
-        say(
-            f"a looser limit changes the rms error by {np.median(changes):+.1%}, and at worst {max(changes):+.1%}"
-        )
+        say(f"a looser limit changes the rms by {np.median(changes):+.1%}, at worst {max(changes):+.1%}")
 
 
 if __name__ == "__main__":

@@ -42,7 +42,7 @@ def make_room(
     region = _region(mesh, allowed)
     if global_any(U.comm, amplitude == 0):
         region = areal(
-            region & mesh.union((U.function(1.0 * (amplitude > 0)).x.array[U.cells] > 0).all(axis=1))
+            region & mesh.union((U.function((amplitude > 0).astype(float)).x.array[U.cells] > 0).all(axis=1))
         )
     if region.is_empty:
         raise InputError("allowed is empty: it holds no part of the mesh, so no zone can be placed")

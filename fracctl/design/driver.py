@@ -85,7 +85,7 @@ def design_zones(
     watch = _Watch(f.U.comm, callback)
     # The matrices are small, and threads would make the rounding depend on the machine's load.
     with threadpool_limits(1), watch.timing("total"):
-        checked_problem = ProblemOptions(**actuators | {"alpha": 1, "beta": 1, "p": 1})
+        checked_problem = ProblemOptions(**actuators, alpha=1, beta=1, p=1)
         actuators = {name: getattr(checked_problem, name) for name in actuators}
         setting = set_up(f, specification, actuators)
         sparse_problem(f, _ANY_WEIGHTS, actuators, given)
@@ -101,7 +101,7 @@ def design_zones(
                 if watch.stopped
                 else solve_sparse(problem, specification.detail, lambda share: watch.tell("sparse", share))
             )
-            envelope = result and envelope_on_pixels(result, on_pixels, setting.room.raster.areas)
+            envelope = envelope_on_pixels(result, on_pixels, setting.room.raster.areas) if result else None
         with watch.timing("search"):
             search = Search(
                 Demand(setting.room, fitter.model.coarsened(KNOTS), envelope), fitter, on_pixels, state

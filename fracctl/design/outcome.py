@@ -113,7 +113,7 @@ def _zones(fit: Fit, posed: Posed) -> list[Zone]:
 
 
 def _free_density(search: Search, checker: Checker, checked: Checked) -> tuple[Error, float]:
-    """Its error and objective on the check's mesh, where it is optimised again if the design comes near it."""
+    """Its error and objective on the check's mesh, optimised there again if the design comes near it."""
     model, posed, fit = search.fitter.model, checker.levels[checked.check.refinements], checked.fit
     raster, time = search.demand.room.raster, search.fitter.posed.f.U.time
     on_pixels = replace(

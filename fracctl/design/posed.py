@@ -46,7 +46,7 @@ class Posed:
 
     def error(self, state: Floats | None) -> Error:
         error = tracking_error(self.f, state)
-        return error and {"rms": error.rms, "worst": error.worst, "spread": error.spread}
+        return None if error is None else {"rms": error.rms, "worst": error.worst, "spread": error.spread}
 
     @property
     def bounds(self) -> tuple[float, float]:

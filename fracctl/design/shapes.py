@@ -1,5 +1,7 @@
 """Plane shapes. A piece [a, b] of a line is the rectangle [a, b] × [0, 1], whose area is its length."""
 
+from typing import Any
+
 import contourpy
 import numpy as np
 import shapely
@@ -48,9 +50,8 @@ def without_pinholes(shape: Polygon, area: float) -> Polygon:
 
 def where_positive(x: Floats, y: Floats, values: Floats) -> Geometry:
     """The region in which values of the shape (y, x) on a grid are positive, interpolated linearly."""
-    generator = contourpy.contour_generator(x, y, values, fill_type="OuterOffset")
-    points, offsets = generator.filled(0.0, np.inf)
-    rings = [np.split(ring, starts[1:-1]) for ring, starts in zip(points, offsets, strict=True)]  # type: ignore[call-overload]
+    filled: Any = contourpy.contour_generator(x, y, values, fill_type="OuterOffset").filled(0.0, np.inf)
+    rings = [np.split(points, starts[1:-1]) for points, starts in zip(*filled, strict=True)]
     return areal(shapely.make_valid(shapely.MultiPolygon([(ring[0], ring[1:]) for ring in rings])))
 
 

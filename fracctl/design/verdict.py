@@ -72,7 +72,7 @@ def _room_shares(search: Search, fit: Fit) -> dict[str, float]:
             1
             - sum(opened(zone, (1 + _MORE_ROOM) * room.width / 2).area for zone in fit.outlines) / areas.sum()
         )
-    shares = {"min_width": _MORE_ROOM * narrow * (narrow > 0.05)}
+    shares: dict[str, float] = {"min_width": _MORE_ROOM * narrow * (narrow > 0.05)}
     if room.area_is_limited and areas.sum() > 0.97 * room.max_area and state.pool.members:
         shares["max_coverage"] = 1 - (1 + _MORE_ROOM) ** -max(state.pool.members[0].price, 0.1)
     if len(areas) >= state.zones:

@@ -76,10 +76,15 @@ class Checker:
             tuned_on += 1
             fit = self._retuned(fit, fitter, tuned_on, tilt)
             expected = self._simulated(fit, tuned_on)
-        far = [other for other in (own, expected) if self._difference(other, built) > _DISAGREEMENT]
+        far = [
+            self._measure(other)[1]
+            for other in (own, expected)
+            if self._difference(other, built) > _DISAGREEMENT
+        ]
+        words, size = self._measure(built)
         warnings = [
-            f"The check finds {self._measure(built)[0]} {self._measure(built)[1]:.3g}, where the optimiser expected "
-            f"{self._measure(other)[1]:.3g}: the mesh or the steps are too coarse for this design. Refine them."
+            f"The check finds {words} {size:.3g}, where the optimiser expected {other:.3g}: "
+            "the mesh or the steps are too coarse for this design. Refine them."
             for other in far[:1]
         ]
         return Checked(fit, built, self._described(tuned_on + 1, tuned_on, own), warnings)

@@ -108,7 +108,7 @@ class Fitter:
     def program(self, fit: Fit, further: Callable[[Floats], Rows] | None = None) -> SignalProgram:
         """A program for the fit's densities, with its channels."""
         densities, channels = fit.tuned.densities, fit.tuned.channels
-        program = SignalProgram(self.model.supply, *densities.shape, further)
+        program = SignalProgram(self.model.supply, len(densities), densities.shape[1], further)
         if channels.max() + 1 < len(channels):
             program.wiring = Wiring.of(densities, fit.sizes[0], channels)
         return program

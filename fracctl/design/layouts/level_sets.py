@@ -116,7 +116,7 @@ class LevelSets:
     def penalty(self, room: Room, x: Floats, firmness: float) -> tuple[float, Floats]:
         """On bending, so that an outline has no wiggle that the objective does not pay for."""
         coefficients = x.reshape(self.coefficients.shape)
-        rows, columns = (np.diff(np.eye(size), 2, axis=0) for size in coefficients.shape[1:])
+        rows, columns = (np.diff(np.eye(coefficients.shape[axis]), 2, axis=0) for axis in (1, 2))
         gradient = rows.T @ rows @ coefficients + coefficients @ columns.T @ columns
         gradient = gradient.ravel() * _BENDING_COST / coefficients[0].size
         return float(x @ gradient) / 2, gradient

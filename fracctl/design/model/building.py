@@ -50,7 +50,7 @@ def build_model(
     count: int,
     tell: Callable[[float], object],
 ) -> Surrogate:
-    """Collective. It has `count` modes, `weights` are the times', and `tell` hears what share of the work is done."""
+    """Of `count` modes, for times with these `weights`. `tell` hears what share is done. Collective."""
     times = len(weights)
     bands = int(np.clip(_PROBES_IN_TIME // times, 2, 7))
     plan = [(min(_FIRST_MODES, count), 2, 4), (count, bands, 8)]

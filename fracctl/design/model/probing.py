@@ -54,8 +54,8 @@ def probe_curvature(
     rough = roots * raster.smoothed(random.standard_normal(raster.size), spacing / 4)
     rough -= vectors @ (rough @ vectors)
     rest = _in_time(probe, rough / roots / np.linalg.norm(rough), len(course))
-    largest = max(sizes[0] ** 2 if len(sizes) else 0.0, course @ rest @ course) or 1.0
-    level = max(course @ rest @ course, _SMALLEST_REST * largest)
+    largest = max(sizes[0] ** 2 if len(sizes) else 0.0, float(course @ rest @ course)) or 1.0
+    level = max(float(course @ rest @ course), _SMALLEST_REST * largest)
     kept = sizes**2 > 1.2 * level
     vectors, curvatures = vectors[:, kept], sizes[kept] ** 2
 
@@ -67,7 +67,7 @@ def probe_curvature(
         matrix = (
             _in_time(probe, mixtures @ (band_of == band), len(course)) if len(course) > 1 else np.ones((1, 1))
         )
-        in_time.append(_definite(matrix / max(course @ matrix @ course, 1e-300), 1e-7 * weights))
+        in_time.append(_definite(matrix / max(float(course @ matrix @ course), 1e-300), 1e-7 * weights))
     in_time.append(_definite(rest, 0.02 * level * weights))
     modes = vectors * np.sqrt(curvatures - level)
     # All modes alike are rounded to a small part of the rest's curvature.

@@ -48,7 +48,7 @@ class Demand:
         return np.linalg.norm(fall if sign == 0 else np.maximum(sign * fall, 0.0), axis=0)
 
 
-def draw(random: Generator, weights: Floats) -> int:
+def draw(random: Generator, weights: np.ndarray) -> int:
     """An index, with a chance in proportion to its weight; any if all are zero."""
     weights = weights if weights.sum() > 0 else np.ones(len(weights))
     return int(random.choice(len(weights), p=weights / weights.sum()))

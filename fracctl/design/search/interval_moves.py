@@ -13,7 +13,9 @@ def fresh_intervals(demand: Demand, count: int, random: Generator) -> Intervals:
     room, raster = demand.room, demand.room.raster
     count = _fitting(demand, count)
     weights = raster.areas * demand.need(random) ** random.uniform(0.5, 2)
-    centres, labels = k_means(raster.centres[:, :1], weights, count, random, steps=random.integers(1, 15))
+    centres, labels = k_means(
+        raster.centres[:, :1], weights, count, random, steps=int(random.integers(1, 15))
+    )
     lengths = np.bincount(labels, raster.areas, count) * random.choice([1.0, random.uniform(0.3, 1)])
     lengths = np.maximum(lengths * min(room.max_area / lengths.sum(), 1.0), room.width)
     return _ordered(centres + lengths[:, None] * [-0.5, 0.5])

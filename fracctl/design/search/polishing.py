@@ -1,4 +1,4 @@
-"""The last descents of a stage, with the model centred at the design itself. All ranks take the same steps."""
+"""The last descents of a stage, with the model centred at the design itself. All ranks do the same."""
 
 from dataclasses import replace
 

@@ -1,6 +1,7 @@
 """The state of a search as text."""
 
 import json
+import math
 from dataclasses import dataclass, field, fields
 from typing import Any, Self
 
@@ -74,8 +75,12 @@ class SearchState:
         """Refuse to go on with another problem."""
         for name, ours in identity.items():
             theirs = self.identity.get(name)
-            numbers = isinstance(ours, float) and isinstance(theirs, float)
-            if not (np.isclose(ours, theirs, rtol=1e-6, atol=0) if numbers else ours == theirs):
+            close = (
+                isinstance(ours, float)
+                and isinstance(theirs, float)
+                and math.isclose(ours, theirs, rel_tol=1e-6)
+            )
+            if ours != theirs and not close:
                 raise InputError(f"start is the state of another design: it differs in {name}")
 
 

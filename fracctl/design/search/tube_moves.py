@@ -26,8 +26,8 @@ def fresh_tubes(demand: Demand, count: int, random: Generator) -> Tubes:
     # Lines as far apart as the sites are, over the region in need, have this area.
     region = (raster.areas @ need) ** 2 / (raster.areas @ need**2)
     radius = room.radius * (1 + random.exponential(0.4) * (random.random() < 0.5))
-    sites = area**2 / (region * 4 * radius**2) * random.uniform(0.6, 1.2) + count / 2
-    sites = int(np.clip(sites, min(count, area / room.smallest_area), _MOST_SITES))
+    wanted = area**2 / (region * 4 * radius**2) * random.uniform(0.6, 1.2) + count / 2
+    sites = int(np.clip(wanted, min(count, area / room.smallest_area), _MOST_SITES))
     points = _inside(room, k_means(raster.centres, raster.areas * need, max(sites, 1), random)[0])
 
     courses = demand.courses[KDTree(raster.centres).query(points)[1]]
