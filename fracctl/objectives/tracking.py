@@ -22,6 +22,7 @@ class Tracking:
     def __init__(self, U: SpaceTime, *, target: Data, weight: float = 1.0) -> None:
         self.U = check_space(U)
         self.weight = check_number("weight", weight, at_least=0)
+        self.coercive = self.weight > 0  # f grows with ‖u‖, so that α may be 0
         self.arguments = {"target": target, "weight": weight}
         self.target = nodal_values(U, target, name="target")
 

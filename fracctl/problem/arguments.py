@@ -15,14 +15,17 @@ from fracctl.spaces.own_order import in_own_order
 from fracctl.spaces.spacetime import SpaceTime
 
 
+def axes(U: SpaceTime) -> str:
+    """Those of a control, in words."""
+    return "(times, components, owned nodes)" if U.components else "(times, owned nodes)"
+
+
 def as_control(U: SpaceTime, u: Any, name: str = "u") -> Floats:
     """A new array of shape `U.shape` from one that has this shape and finite, real entries."""
     u = in_own_order(U, u, name)
     with failing_together(U.comm):
         if np.shape(u) != U.shape:
-            raise InputError(
-                f"{name} must have the shape (times, owned nodes) = {U.shape}, not {np.shape(u)}"
-            )
+            raise InputError(f"{name} must have the shape {axes(U)} = {U.shape}, not {np.shape(u)}")
         if np.asarray(u).dtype.kind not in "fiu" or not np.isfinite(u).all():
             raise InputError(f"{name} must hold finite, real numbers")
         return np.array(u, dtype=float, order="C")

@@ -1,10 +1,12 @@
 """Calls of the user's f: counted, checked, and failing on all ranks together."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from fracctl.objectives.protocol import Objective
+from fracctl.problem.arguments import axes
 from fracctl.runtime.arrays import Floats
 from fracctl.runtime.errors import ConvergenceError, FracctlError, InputError
 from fracctl.runtime.parallel import failing_together
@@ -24,13 +26,13 @@ class CountedObjective:
         self.U = f.U
         self.values = 0
         self.gradients = 0
-        self._f = f
+        self.objective: Any = f
 
     def value(self, u: Floats) -> float:
         """f(u). Raises `ConvergenceError` where f is not defined or is +inf."""
         self.values += 1
         with failing_together(self.U.comm):
-            value = np.asarray(self._f.value(u.copy()))
+            value = np.asarray(self.objective.value(u.copy()))
             if value.shape != () or value.dtype.kind not in "fiu":
                 raise InputError(f"f.value must return one real number, not {_describe(value)}")
         values = self.U.comm.allgather(float(value))
@@ -49,14 +51,15 @@ class CountedObjective:
         except ConvergenceError:
             return math.inf
 
-    def gradient(self, u: Floats) -> Floats:
-        """The gradient of f at u."""
+    def gradient(self, u: Floats, source: Floats | None = None) -> Floats:
+        """The gradient of f at u, or for an f with state bounds that of f + Σ source · state(u)."""
         self.gradients += 1
+        more = {} if source is None else {"source": source}
         with failing_together(self.U.comm):
-            gradient = np.asarray(self._f.gradient(u.copy()))
+            gradient = np.asarray(self.objective.gradient(u.copy(), **more))
             if gradient.shape != self.U.shape or gradient.dtype.kind not in "fiu":
                 raise InputError(
-                    f"f.gradient must return reals in the shape (times, owned nodes) = {self.U.shape}, "
+                    f"f.gradient must return reals in the shape {axes(self.U)} = {self.U.shape}, "
                     f"not {_describe(gradient)}"
                 )
             if not np.isfinite(gradient).all():

@@ -36,6 +36,7 @@ class ProblemOptions:
 
     max_coverage: float | None = option(Number(above=0, at_most=1), None, table="actuators")
     max_amplitude: Any = option(NumberOrField(above=0), None, table="actuators")
+    max_power: float | None = option(Number(above=0), None, table="actuators")
     allowed: Any = option(None, None, table="actuators")
     sign: str = option(Choice(SIGNS), "any", table="actuators")
 

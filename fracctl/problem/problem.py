@@ -9,14 +9,15 @@ import numpy as np
 
 from fracctl.fractional.options import check_format, resolve_kind
 from fracctl.objectives.protocol import Objective, check_objective
-from fracctl.objectives.tracking import Tracking
 from fracctl.problem.arguments import as_amplitude, as_control, as_envelope
 from fracctl.problem.evaluations import CountedObjective
 from fracctl.problem.feasible import Ball, FeasibleSet, Interval
 from fracctl.problem.norm import FractionalTerm, SobolevNorm
 from fracctl.problem.options import ProblemOptions, envelope_boundary
+from fracctl.problem.power_limit import PowerLimit
 from fracctl.problem.sparsity import Sparsity
-from fracctl.problem.stationarity import Stationarity, check_stationarity
+from fracctl.problem.state_bounds import StateBounds
+from fracctl.problem.stationarity import Multipliers, Stationarity, check_stationarity
 from fracctl.runtime.arrays import Floats
 from fracctl.runtime.errors import InputError
 from fracctl.runtime.options import declared
@@ -60,6 +61,7 @@ class Problem(ProblemOptions):
         quadrature: The rule for ∫|w|^p: "nodal", "midpoint" or "gauss".
         allowed: Where actuators may go: regions, a condition on x, or a mask of the owned nodes.
         max_amplitude: An upper bound on w: a number, or data that varies in space.
+        max_power: An upper bound on ∫|u| at every time.
         sign: "positive" for 0 ≤ u ≤ w, "negative" for −w ≤ u ≤ 0, or "any". A vector control has none.
         max_coverage: The largest share of the domain that the support may cover; γ is then searched for.
     """
@@ -78,7 +80,9 @@ class Problem(ProblemOptions):
         object.__setattr__(self, "kind", resolve_kind(self.kind, flat=self.U.space.is_flat))
         if not global_any(self.U.comm, self.limits.allowed):
             raise InputError(self._why_no_node_is_free())
-        if not (self.alpha or self.beta or self.max_amplitude is not None or _is_coercive(self.f)):
+        if not (
+            self.alpha or self.beta or self.max_amplitude is not None or getattr(self.f, "coercive", False)
+        ):
             raise InputError(
                 "alpha = 0 needs beta > 0 or a max_amplitude: otherwise nothing keeps the control bounded, "
                 "and it grows into spikes as the mesh is refined"
@@ -112,6 +116,14 @@ class Problem(ProblemOptions):
         """What `allowed` and `max_amplitude` leave to w at the owned nodes, on the boundary too."""
         upper = np.inf if self.max_amplitude is None else as_amplitude(self.U, self.max_amplitude)
         return np.where(node_mask(self.U, self.allowed), upper, 0.0)
+
+    @cached_property
+    def power_limit(self) -> PowerLimit | None:
+        return None if self.max_power is None else PowerLimit(self.U, self.limits, self.max_power)
+
+    @cached_property
+    def state_bounds(self) -> StateBounds | None:
+        return StateBounds.of(self.f)
 
     @cached_property
     def least_force(self) -> float:
@@ -154,10 +166,22 @@ class Problem(ProblemOptions):
         u, w = as_control(self.U, u), as_envelope(self.U, w)
         return self.terms(u, w, CountedObjective(self.f).value(u))
 
-    def check_stationarity(self, u: Floats, w: Any) -> Stationarity:
-        """The multipliers at any point, and how far it is from satisfying the optimality system."""
+    def check_stationarity(
+        self, u: Floats, w: Any, *, multipliers: Multipliers | None = None
+    ) -> Stationarity:
+        """The multipliers at any point, and how far it is from satisfying the optimality system.
+
+        Those of `max_power` and of bounds on the state are taken from a result's `multipliers`. Without
+        them the first is fitted, and the second, which cannot be told from the point, is taken as 0.
+        """
         u, w = as_control(self.U, u), as_envelope(self.U, w)
-        return check_stationarity(self, u, w, CountedObjective(self.f).gradient(u))
+        power = multipliers.power if multipliers and self.power_limit else None
+        state = multipliers.state if multipliers and self.state_bounds else None
+        if state is not None:
+            state = as_control(self.U.state_space, state, "multipliers.state")
+        if power is not None and np.shape(power) != self.U.shape[:1]:
+            raise InputError(f"multipliers.power must have an entry for each of the {len(u)} times")
+        return check_stationarity(self, u, w, CountedObjective(self.f).gradient(u), power=power, state=state)
 
     def terms(self, u: Floats, w: Floats, value: float) -> Terms:
         """`evaluate` for arrays that need no checks, when f(u) is known to be `value`."""
@@ -171,8 +195,3 @@ class Problem(ProblemOptions):
             return "max_amplitude is 0 at every allowed node, so no actuator can be placed"
         subject = "the mesh has" if self.allowed is None else "allowed holds"
         return f"{subject} only boundary nodes, where w is fixed to zero; refine it, or free the boundary"
-
-
-def _is_coercive(f: Objective) -> bool:
-    """Whether f is known to grow with ‖u‖, as the cost α/2 ‖u‖² does."""
-    return isinstance(f, Tracking) and f.weight > 0

@@ -19,23 +19,24 @@ _RULES = {
     "cellwise": (2, basix.QuadratureType.default),
     "interpolated": (3, basix.QuadratureType.gauss_jacobi),
 }
-# For p = 0 the paper's ψ_ε is constant. With this in the place of p/2, a node whose other terms are
-# c/2 (w − g)² escapes from the parabola at some ε exactly if it is worth its price: if c g²/2 > γ.
-_DEPTH_FOR_MEASURE = 1 / 4
 
 
 def smoothed_power(w: Floats, p: float, epsilon: float) -> Floats:
-    """ψ_ε(w²): |w|^p, with a parabola in its place where |w| < ε. Here 0⁰ is 0."""
+    """ψ_ε(w²): |w|^p, with a parabola in its place where |w| < ε. Here 0⁰ is 0.
+
+    For p = 0 the paper's formula is constant, and min(w²/ε², 1) takes its place. While ε is halved in each
+    step, a node whose other terms are c/2 (w − g)² then escapes from the parabola about when c g²/2 > γ.
+    """
     if epsilon == 0:
         return np.abs(w) ** p * (w != 0)
     outer = np.maximum(np.abs(w), epsilon)
-    return outer**p * (1 - (p / 2 or _DEPTH_FOR_MEASURE) * (1 - (w / outer) ** 2))
+    return outer**p * (1 - (p / 2 or 1.0) * (1 - (w / outer) ** 2))
 
 
 def smoothing_weight(w: Floats, p: float, epsilon: float) -> Floats:
     """ψ′_ε(w²), for ε > 0."""
     if p == 0:
-        return np.where(np.abs(w) < epsilon, _DEPTH_FOR_MEASURE / epsilon**2, 0.0)
+        return np.where(np.abs(w) < epsilon, epsilon**-2, 0.0)
     return p / 2 * np.maximum(np.abs(w), epsilon) ** (p - 2)
 
 

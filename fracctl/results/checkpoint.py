@@ -10,19 +10,23 @@ from typing import Any, Self
 
 from fracctl.problem.problem import Problem
 from fracctl.results import hdf5, stream
-from fracctl.results.fingerprint import OBJECTIVE_CHANGED, Fingerprint, reproduces
+from fracctl.results.fingerprint import OBJECTIVE_CHANGED, Fingerprint, reproduces, with_first_scheme
 from fracctl.results.folder import CHECKPOINT, PathLike, replacing, writing_to
 from fracctl.results.signals import StopRequest
 from fracctl.results.writing import prepare_folder
 from fracctl.runtime.errors import FracctlError, InputError
 from fracctl.runtime.parallel import global_any, on_root
-from fracctl.solvers.progress import Progress, State
-from fracctl.spaces.numbering import numbering
+from fracctl.solvers.progress import STATE_MULTIPLIER, Progress, State
+from fracctl.spaces.numbering import Numbering, numbering
 
 logger = logging.getLogger(__name__)
 
 _SECONDS_BETWEEN = 10.0
 _LARGEST_SHARE_OF_TIME = 0.05
+_OTHER_SCHEME = (
+    "The checkpoint was written when leaving out theta meant Crank–Nicolson. The run went on from its best "
+    "point with the default time scheme; theta = 0.5 would keep the earlier one."
+)
 
 
 class Checkpoint:
@@ -47,7 +51,8 @@ class Checkpoint:
         self._problem, self._comm = problem, problem.U.comm
         self.path = prepare_folder(folder, self._comm) / CHECKPOINT
         self.interrupted = False
-        self._fingerprint = Fingerprint.of(problem, settings or {})
+        self._settings = dict(settings or {})
+        self._fingerprint = Fingerprint.of(problem, self._settings)
         self._due = monotonic()
         self._unwritten: State | None = None
         self._stop: StopRequest | None = None
@@ -79,12 +84,18 @@ class Checkpoint:
         if not on_root(self._comm, self.path.exists):
             return None
         fingerprint, scalars, history = on_root(self._comm, self._read_header)
-        if difference := self._fingerprint.difference(fingerprint):
+        posed, difference = self._problem, self._fingerprint.difference(fingerprint)
+        if fingerprint.version == 1 and (earlier := with_first_scheme(posed)):
+            posed, difference = earlier, Fingerprint.of(earlier, self._settings).difference(fingerprint)
+        elif fingerprint.version == 1 and difference == OBJECTIVE_CHANGED and not hasattr(posed.f, "theta"):
+            difference += " (if f is built on a Heat or a PDE, that had theta = 0.5 by default)"
+        if difference:
             raise self._refusal(difference)
-        state = State(scalars, stream.read_fields(self.path, numbering(self._problem.U)), history)
-        if not reproduces(self._problem, state):
+        arrays = stream.read_fields(self.path, numbering(posed.U), self._other_orders())
+        state = State(scalars, arrays, history)
+        if not reproduces(posed, state):
             raise self._refusal(OBJECTIVE_CHANGED)
-        return state
+        return state if posed is self._problem else state.restarted(_OTHER_SCHEME)
 
     def remove(self) -> None:
         """For when the run is finished and its result saved."""
@@ -92,8 +103,12 @@ class Checkpoint:
         with writing_to(self.path):
             on_root(self._comm, lambda: self.path.unlink(missing_ok=True))
 
+    def _other_orders(self) -> dict[str, Numbering]:
+        problem = self._problem
+        return {STATE_MULTIPLIER: numbering(problem.U.state_space)} if problem.state_bounds else {}
+
     def _write(self, state: State) -> None:
-        began = monotonic()
+        began, order = monotonic(), numbering(self._problem.U)
         header = {
             "fingerprint": asdict(self._fingerprint),
             "scalars": state.scalars,
@@ -103,7 +118,7 @@ class Checkpoint:
         try:
             with writing_to(self.path), ExitStack() as stack:
                 temporary = on_root(self._comm, lambda: stack.enter_context(replacing(self.path)))
-                stream.write(temporary, numbering(self._problem.U), {"header": text}, state.arrays)
+                stream.write(temporary, order, {"header": text}, state.arrays, self._other_orders())
                 on_root(self._comm, stack.close)
             self._unwritten = None
         except FracctlError as error:

@@ -3,12 +3,15 @@
 import hashlib
 import math
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import MISSING, dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fracctl.objectives.heat import Heat
+from fracctl.objectives.pde import PDE
 from fracctl.problem.evaluations import CountedObjective, NotFiniteError
 from fracctl.problem.options import ProblemOptions
 from fracctl.problem.problem import Problem
@@ -23,6 +26,7 @@ from fracctl.spaces.spacetime import SpaceTime
 
 # Other ranks give other round-off, and iterative state solves stop elsewhere.
 _SAME = 1e-7
+_VERSION = 2
 
 # A problem's options are named with their table, and those of `solve` without.
 _OPTIONS = {f"{entry.table}.{name}": entry for name, entry in declared(ProblemOptions).items()} | declared(
@@ -44,12 +48,14 @@ class Fingerprint:
         digests: Of the control's mesh, and of the allowed nodes.
         probes: f is code, so it is known by what it does: its value at 0, and moments of its gradient there.
         fields: Moments of the limits that vary. Their last digits depend on the ranks, so no digest will do.
+        version: In 1, an objective without a `theta` had the Crank–Nicolson scheme.
     """
 
     options: dict[str, Any]
     digests: dict[str, str]
     probes: list[float]
     fields: dict[str, list[float]] = field(default_factory=dict)
+    version: int = 1
 
     @classmethod
     def of(cls, problem: Problem, settings: Mapping[str, Any]) -> "Fingerprint":
@@ -57,12 +63,18 @@ class Fingerprint:
         order = numbering(problem.U)
         sections = problem.tables().items()
         options = {f"{title}.{key}": value for title, section in sections for key, value in section.items()}
+        bounds = getattr(problem.f, "state_bounds", (None, None))
+        options |= dict(zip(("objective.min_temperature", "objective.max_temperature"), bounds, strict=True))
         digests = {
             "the mesh": _digest(order.points + 0.0, order.cells.astype(np.int64)),  # + 0.0 turns −0 into 0
             "where actuators may go": _digest(order.gather(problem.limits.allowed)),
         }
         return cls(
-            plain({**options, **settings}), problem.U.comm.bcast(digests), _probes(problem), _fields(problem)
+            plain({**options, **settings}),
+            problem.U.comm.bcast(digests),
+            _probes(problem),
+            _fields(problem),
+            _VERSION,
         )
 
     def difference(self, stored: "Fingerprint") -> str | None:
@@ -80,6 +92,16 @@ class Fingerprint:
         if _differ(self.probes[:1], stored.probes[:1]) or _differ(self.probes[1:], stored.probes[1:]):
             return OBJECTIVE_CHANGED
         return None
+
+
+def with_first_scheme(problem: Problem) -> Problem | None:
+    """The problem as version 1 would have posed it, if its f leaves the time scheme to the default."""
+    f = problem.f
+    if not isinstance(f, Heat | PDE) or f.theta is not None or problem.U.time.steady:
+        return None
+    earlier = copy(f)  # of the same class, which may be the user's own
+    vars(earlier).update(vars(f.replace(theta=0.5)))
+    return problem.replace(f=earlier)
 
 
 def reproduces(problem: Problem, state: State) -> bool:

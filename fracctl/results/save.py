@@ -78,5 +78,5 @@ def _contents(result: Result) -> Contents:
         state=result.state,
         allowed=problem.allowed,
         errors=result.errors,
-        more=vars(result.multipliers),
+        more={name: getattr(result.multipliers, name) for name in ("mu1", "mu2", "gamma_lambda", "nu")},
     )

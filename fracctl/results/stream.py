@@ -17,13 +17,23 @@ from fracctl.runtime.h5 import h5py
 from fracctl.runtime.parallel import failing_together, on_root
 from fracctl.spaces.numbering import Numbering
 
+type Orders = Mapping[str, Numbering] | None
 
-def write(path: Path, order: Numbering, whole: Mapping[str, Any], fields: Mapping[str, NDArray]) -> None:
+
+def write(
+    path: Path,
+    order: Numbering,
+    whole: Mapping[str, Any],
+    fields: Mapping[str, NDArray],
+    others: Orders = None,
+) -> None:
     """Write rank 0's `whole` data by name, and the `fields`, whose last axis is each rank's owned nodes.
 
     A field is stored as fields/NAME, or if it has more axes as fields/NAME/0, fields/NAME/1 and so on.
+    Those that are named in `others` have other nodes than `order`.
     """
-    write_datasets(path, order.comm, chain(whole.items(), [("fields", None)], _gathered_rows(order, fields)))
+    rows = _gathered_rows(order, fields, others)
+    write_datasets(path, order.comm, chain(whole.items(), [("fields", None)], rows))
 
 
 def write_datasets(path: Path, comm: MPI.Intracomm, datasets: Iterator[tuple[str, Any]]) -> None:
@@ -47,27 +57,30 @@ def write_datasets(path: Path, comm: MPI.Intracomm, datasets: Iterator[tuple[str
             deque(datasets, maxlen=0)  # every rank takes part in every gather, whatever befell rank 0
 
 
-def _gathered_rows(order: Numbering, fields: Mapping[str, NDArray]) -> Iterator[tuple[str, NDArray]]:
+def _gathered_rows(
+    order: Numbering, fields: Mapping[str, NDArray], others: Orders
+) -> Iterator[tuple[str, NDArray]]:
     for name, values in fields.items():
+        own = (others or {}).get(name, order)
         if 0 in values.shape[:-1]:  # it has no rows, but its shape is to be kept
             yield f"fields/{name}", np.empty((*values.shape[:-1], 0))
         for index in np.ndindex(values.shape[:-1]):
-            yield "/".join(["fields", name, *map(str, index)]), order.gather(values[index])
+            yield "/".join(["fields", name, *map(str, index)]), own.gather(values[index])
 
 
-def read_fields(path: Path, order: Numbering) -> dict[str, NDArray]:
+def read_fields(path: Path, order: Numbering, others: Orders = None) -> dict[str, NDArray]:
     """The `fields` that `write` was given, on any number of ranks."""
     comm, fields = order.comm, {}
     with ExitStack() as stack:
         with failing_together(comm):
             stored = stack.enter_context(hdf5.read(path))["fields"] if comm.rank == 0 else {}
         for name, shape in on_root(comm, lambda: {n: _leading_shape(f) for n, f in stored.items()}).items():
-            rows = []
+            own, rows = (others or {}).get(name, order), []
             for index in np.ndindex(shape):
                 with failing_together(comm):
                     row = stored["/".join([name, *map(str, index)])][:] if comm.rank == 0 else None
-                rows.append(order.scatter(row))
-            fields[name] = np.reshape(rows, (*shape, len(order.index)))
+                rows.append(own.scatter(row))
+            fields[name] = np.reshape(rows, (*shape, len(own.index)))
     return fields
 
 

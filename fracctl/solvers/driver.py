@@ -3,6 +3,7 @@
 import logging
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,10 @@ from fracctl.problem.problem import Problem
 from fracctl.runtime.errors import ConvergenceError, InputError
 from fracctl.runtime.parallel import failing_together, global_any
 from fracctl.solvers.mm import majorise_minimise
+from fracctl.solvers.multiplier_method import MultiplierMethod, UnattainableError
 from fracctl.solvers.outcome import make_result
 from fracctl.solvers.progress import Iterate, Progress, Run, State, SubproblemSolver
-from fracctl.solvers.record import Record
+from fracctl.solvers.record import Best, Record
 from fracctl.solvers.result import Result, SolveError
 from fracctl.solvers.settings import Settings
 from fracctl.solvers.start import Start, starting_point
@@ -83,10 +85,17 @@ def solve(
     point = starting_point(problem, settings, start)
     f, fractional = CountedObjective(problem.f), problem.W.fractional
     assembled_before = fractional.seconds
-    if problem.beta:
-        _ = fractional.matrix  # first, so that one that cannot fit is refused before any state is solved
+    try:
+        if problem.beta:
+            _ = fractional.matrix  # first, so that one that cannot fit is refused before any state is solved
+    except ConvergenceError as error:
+        raise SolveError(f"{error}, while W was assembled") from error
     with users_options(settings):
-        subproblem = _SUBPROBLEMS[settings.subproblem](problem, settings.options_prefix)
+
+        def new_subproblem(posed: Problem) -> SubproblemSolver:
+            return _SUBPROBLEMS[settings.subproblem](posed, settings.options_prefix)
+
+        subproblem = new_subproblem(problem)
         run = Run(
             problem=problem,
             settings=settings,
@@ -97,17 +106,45 @@ def solve(
             resumed=start if isinstance(start, State) else None,
         )
         record = Record(run)
-        failure = _iterate(run, record, callback)
+        anew = replace(run, resumed=None) if run.resumed and run.resumed.is_restart else run
+        method = _METHODS[settings.method]
+        outer = (
+            MultiplierMethod(anew, method, new_subproblem)
+            if problem.power_limit or problem.state_bounds
+            else None
+        )
+        failure = _iterate(run, outer.iterates() if outer else method(anew), record, callback)
         subproblem.destroy()
+        if outer:
+            outer.destroy()
         run.warnings.extend(unread_options(settings, problem.U.comm))
     if record.best is None:
         raise SolveError(str(failure)) from failure
+    best = record.best if record.converged else _within_power(run, record.best)
     result = make_result(
-        run, record, record.best, started=started, assembly=fractional.seconds - assembled_before
+        run,
+        record,
+        best,
+        multipliers=outer.multipliers if outer else {},
+        started=started,
+        assembly=fractional.seconds - assembled_before,
     )
     if failure:
         raise SolveError(f"{failure}, in iteration {result.iterations + 1}", result) from failure
     return result
+
+
+def _within_power(run: Run, best: Best) -> Best:
+    """The iterates keep `max_power` only in the limit, but a result always does."""
+    limit = run.problem.power_limit
+    if limit is None or limit.power(best.u).max() <= limit.most:
+        return best
+    u = limit.scaled_to_fit(best.u)
+    try:
+        return best._replace(u=u, value=run.f.value(u), gradient=None)
+    except (ConvergenceError, NotFiniteError):
+        run.warnings.append("This point does not keep max_power.")
+        return best
 
 
 def _zero_objective(f: CountedObjective) -> float:
@@ -117,10 +154,11 @@ def _zero_objective(f: CountedObjective) -> float:
         raise SolveError(f"{error}, for the zero control") from error
 
 
-def _iterate(run: Run, record: Record, callback: Callback | None) -> Exception | None:
+def _iterate(
+    run: Run, iterates: Iterator[Iterate], record: Record, callback: Callback | None
+) -> Exception | None:
     """Run the method until it converges or has to stop, which adds a warning. Return what failed, if any."""
     limit = run.settings.max_iterations
-    iterates = _METHODS[run.settings.method](run)
     reason, failure = f"it reached max_iterations = {limit}", None
     while not record.converged and len(record.history) < limit:
         try:
@@ -128,6 +166,9 @@ def _iterate(run: Run, record: Record, callback: Callback | None) -> Exception |
         except (ConvergenceError, NotFiniteError, SubproblemError) as error:
             reason, failure = str(error), error
             break
+        except UnattainableError as error:
+            run.warnings.append(f"{error}. This is the nearest result that was found.")
+            return None
         if iterate is None:
             reason = "the method could make no more progress"
             break

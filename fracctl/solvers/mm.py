@@ -19,6 +19,8 @@ from fracctl.solvers.subproblem.model import Model
 # Shares of the first ε: where the smoothing ends by default, and below which ψ′ could overflow.
 _LAST_EPSILON = 1e-12
 _SMALLEST_EPSILON = 1e-60
+# For p = 0 the smoothing has decided long before, and a smaller ε would be below the subproblem's error.
+_LAST_EPSILON_OF_MEASURE = 1e-4
 # Differences of f below this share of it are rounding, or the error of a state solve.
 _NOISE = 1e-11
 _LARGEST_GROWTH = 1e30
@@ -47,12 +49,11 @@ def majorise_minimise(run: Run) -> Iterator[Iterate]:
         problem.U, problem.sparsity.gamma, problem.p, settings.weight_quadrature or problem.quadrature
     )
     point, base, first_epsilon = _begin(run)
-    done = run.resumed.iteration if run.resumed else 0
-    epsilon = (
-        float(run.resumed.scalars["epsilon"])
-        if run.resumed
-        else _epsilon(run, 0, first_epsilon, first_epsilon)
-    )
+    done = int(run.resumed.scalars.get("steps", run.resumed.iteration)) if run.resumed else 0
+    if run.resumed:
+        epsilon = float(run.resumed.scalars["epsilon"])
+    else:
+        epsilon = 0.0 if run.local else _epsilon(run, 0, first_epsilon, first_epsilon)
     last_epsilon = float(run.resumed.scalars.get("last_epsilon", 0.0)) if run.resumed else 0.0
     objective = problem.terms(point.u, point.w, point.value).objective
     for k in itertools.count(done):
@@ -73,6 +74,8 @@ def majorise_minimise(run: Run) -> Iterator[Iterate]:
             converged = _relative_step(run, previous, point, base) < settings.tolerance
         else:
             converged = abs(objective - previous_objective) < settings.tolerance * abs(objective)
+        # For p = 0 every support has its stationary point, so the smoothing has to be seen to its end.
+        converged = converged and not (problem.p == 0 and last_epsilon and settings.epsilon_min != 0)
         yield Iterate(
             u=point.u,
             w=point.w,
@@ -86,6 +89,7 @@ def majorise_minimise(run: Run) -> Iterator[Iterate]:
             converged=converged,
             gradient=point.gradient,
             scalars={
+                "steps": k + 1,
                 "base": base,
                 "first_epsilon": first_epsilon,
                 "epsilon": epsilon,
@@ -130,7 +134,8 @@ def _epsilon(run: Run, k: int, first: float, previous: float) -> float:
         epsilon = _users_epsilon(run, k) or 0.0
         if epsilon > previous:
             raise InputError(f"epsilon must not rise, but epsilon({k}) = {epsilon:g} follows {previous:g}")
-    last = _LAST_EPSILON * first if settings.epsilon_min is None else settings.epsilon_min
+    share = _LAST_EPSILON if run.problem.p else _LAST_EPSILON_OF_MEASURE
+    last = share * first if settings.epsilon_min is None else settings.epsilon_min
     return 0.0 if epsilon <= last else max(epsilon, _SMALLEST_EPSILON * first)
 
 

@@ -1,7 +1,7 @@
 """What passes between `solve`, a method and the user's callback."""
 
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Any, Protocol
 
 from fracctl.problem.evaluations import CountedObjective
 from fracctl.problem.problem import Problem
@@ -10,6 +10,9 @@ from fracctl.solvers.settings import Settings
 from fracctl.solvers.subproblem.model import Model, Step
 
 type Scalars = dict[str, float | int | str | bool]
+
+# The one array of a `State` that is over the nodes of the whole part, where the control may have only a face.
+STATE_MULTIPLIER = "limits_state"
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,17 @@ class State:
     @property
     def iteration(self) -> int:
         return len(self.history)
+
+    @property
+    def is_restart(self) -> bool:
+        """Whether it holds only a point and the way there, from which the method has to begin anew."""
+        return "run_value" not in self.scalars
+
+    def restarted(self, warning: str) -> "State":
+        """The state of a run that begins anew from this one's best point, and says why."""
+        kept = {name: self.scalars[name] for name in ("run_method", "run_values", "run_gradients")}
+        arrays = {name: self.arrays.get(f"run_{name}", self.arrays[name]) for name in ("u", "w")}
+        return State(kept | {"run_converged": False, "run_warnings": warning}, arrays, self.history)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,6 +83,7 @@ class Iterate:
         converged: This point is the answer, and the run ends.
         gradient: Of f at u, if it is known; it saves an evaluation at the end.
         gamma: The γ that `objective` has, if the method chose it.
+        is_best: Whether a run that is cut short returns this point; by default, if its objective is lowest.
         scalars, arrays: With u and w, what the method needs to go on from here.
     """
 
@@ -84,6 +99,7 @@ class Iterate:
     converged: bool = False
     gradient: Floats | None = None
     gamma: float | None = None
+    is_best: bool | None = None
     scalars: Scalars = field(default_factory=dict)
     arrays: dict[str, Floats] = field(default_factory=dict)
 
@@ -107,6 +123,8 @@ class Run:
         zero_objective: f(0), or inf if f is not defined there.
         start: A feasible (u, w): the user's, or the last iterate of a resumed run.
         resumed: The state to go on from, with the scalars and arrays that the method yielded.
+        local: Only descend from `start`: no continuation, and no search for a support or for γ.
+        memory: What a method leaves here is still there when it is run again for a slightly different f.
         warnings: The result's; a method may add to them.
     """
 
@@ -117,4 +135,6 @@ class Run:
     zero_objective: float
     start: tuple[Floats, Floats] | None
     resumed: State | None
+    local: bool = False
+    memory: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)

@@ -43,7 +43,12 @@ class Record:
             self._gamma(iterate),
             iterate.gradient,
         )
-        if iterate.converged or self.best is None or _is_better(point, self.best):
+        if (
+            iterate.converged
+            or self.best is None
+            or iterate.is_best
+            or (iterate.is_best is None and _is_better(point, self.best))
+        ):
             self.best = point
 
     def progress(self, iterate: Iterate) -> Progress:
@@ -90,6 +95,8 @@ class Record:
         run.f.values += int(scalars["run_values"])
         run.f.gradients += int(scalars["run_gradients"])
         run.warnings.extend(str(scalars["run_warnings"]).splitlines())
+        if state.is_restart:
+            return
         u, w = arrays.get("run_u", arrays["u"]), arrays.get("run_w", arrays["w"])
         value, objective, gamma = (float(scalars[f"run_{name}"]) for name in _NUMBERS)
         self.best = Best(u, w, value, objective, gamma)

@@ -27,6 +27,7 @@ OTHER_PROBLEM = {
     "rtol": 1e-4,
     "max_coverage": 0.5,
     "max_amplitude": 2,
+    "max_power": 1,
     "allowed": lambda x: x[0] < 0.6,
     "sign": "positive",
 }

@@ -37,7 +37,7 @@ def random_control(U, seed):
 
 
 def envelope(result):
-    return result.w.x.array[: result.problem.U.shape[1]]
+    return result.w.x.array[: result.problem.U.shape[-1]]
 
 
 def matrix_of(function, size):

@@ -23,6 +23,7 @@ class Curvature:
     Attributes:
         L: It moves by factors of two only. A value that followed each step would amplify rounding errors,
             and the result would depend on the ranks.
+        norm: A lower bound on the norm of f″, which no direction may pass by much.
         least: L is not halved below this.
         local: The curvature of f at a single node, on average.
         directions: The z, times the roots of the lumped weights, so that their products are Euclidean.
@@ -30,6 +31,7 @@ class Curvature:
     """
 
     L: float
+    norm: float
     least: float
     local: float
     directions: Floats
@@ -94,7 +96,14 @@ class Curvature:
                 self.L /= 2
 
     def update(
-        self, context: Context, along: Floats, curvature: float, change: Callable[[], Floats], reduced: Floats
+        self,
+        context: Context,
+        along: Floats,
+        curvature: float,
+        change: Callable[[], Floats],
+        reduced: Floats,
+        *,
+        exact: bool,
     ) -> None:
         """The symmetric rank-one update, which stays below the Hessian of a convex quadratic f.
 
@@ -104,6 +113,7 @@ class Curvature:
             curvature: Its product with the change of f's lumped gradient.
             change: Gives that change on all nodes.
             reduced: The directions' Gram matrix on the present active set.
+            exact: Whether the change is one between two gradients of f, with none extrapolated.
         """
         modelled = along @ along
         missing = curvature - modelled
@@ -117,8 +127,10 @@ class Curvature:
             direction -= _combination(along, self.directions)
             direction /= math.sqrt(missing)
             squares = context.comm.allreduce(np.array([square_of_change, np.vdot(direction, direction)]))
+            if exact:
+                self.norm = max(self.norm, float(squares[0] / curvature))
             # A tiny denominator is the mark of an f that is not quadratic, not of a large curvature.
-            if squares[1] <= 4 * max(np.trace(self.gram(context)), squares[0] / curvature):
+            if squares[1] <= 4 * self.norm:
                 self.updates += 1
                 self._make_room(context, reduced)
                 self._append(context, direction, squares[1])

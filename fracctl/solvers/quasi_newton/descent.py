@@ -78,6 +78,7 @@ class Descent:
                 context.lumped(working.restrict(trial.gradient) - gradient),
                 lambda: context.lumped(trial.gradient - _extrapolated(now.gradient, before.gradient, theta)),
                 taken=taken,
+                exact=not theta,
             )
         if not taken:
             if trial is None or not (self.momentum_steps or flip):  # otherwise these may be to blame

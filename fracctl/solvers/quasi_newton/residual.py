@@ -27,7 +27,8 @@ def _residual(context: Context, point: Point, gamma: float) -> float:
     regularity = working.restrict(point.regularity) / working.node_weights * limits.allowed
     cost = alpha * context.lumped(u)
     largest_gradient = context.limits.length(gradient).max(axis=0) * context.limits.allowed
-    force = global_max(comm, [largest_gradient.max(initial=0.0), limits.length(cost).max(initial=0.0)]) or 1.0
+    force = global_max(comm, [largest_gradient.max(initial=0.0), limits.length(cost).max(initial=0.0)])
+    force = max(force, context.at_gamma(gamma).least_force) or 1.0
     amplitude = global_max(comm, point.w) or 1.0
     envelope_force = max(U.T * force, global_max(comm, np.append(np.abs(regularity), slope[w > 0])))
 

@@ -102,7 +102,13 @@ class ProximalStep:
         return proposal
 
     def update_model(
-        self, proposal: Proposal, change: Floats, whole_change: Callable[[], Floats], *, taken: bool
+        self,
+        proposal: Proposal,
+        change: Floats,
+        whole_change: Callable[[], Floats],
+        *,
+        taken: bool,
+        exact: bool,
     ) -> None:
         """Correct the model by the `change` of f's lumped gradient from the anchor to the proposal."""
         model, L = self._model, self._model.L
@@ -113,7 +119,9 @@ class ProximalStep:
         unmodelled = float(curvature - proposal.along @ proposal.along) / proposal.square
         if abs(needed - L) > 1e-6 * L:  # a model that is exact, as for tracking, stays as it is
             model.rescale(needed, unmodelled, at_most=4 if taken else 64)
-            model.update(self._context, proposal.along, curvature, whole_change, self._reduced_gram)
+            model.update(
+                self._context, proposal.along, curvature, whole_change, self._reduced_gram, exact=exact
+            )
 
     def _flipped(self, u: Floats, w: Floats, flip: Flip) -> _Start:
         """Flipping single nodes meets f's local curvature, not L: the proximal term must not resist it."""

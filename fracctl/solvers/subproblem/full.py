@@ -18,6 +18,8 @@ from fracctl.solvers.subproblem.petsc import AsksItsMatrix, blaming_options, fai
 # SNES/VI takes a pair below an absolute 1e-6 as (0, 0). Unknowns of this norm make that rounding.
 _UNKNOWNS = 1e10
 _ROUNDING = 1e-14
+# What is within the residual of a bound is put on it, and with a looser solve that can be all of w.
+_LOOSEST_RTOL = 1e-6
 _MAX_NEWTON = 2000
 _RESTART = 30
 # A Newton direction d must lower the merit function at a rate of _DESCENT · |d|^_POWER, in relative units.
@@ -99,7 +101,7 @@ class FullSolver:
         for vector, bound in zip((self._lower, self._upper), system.bounds(), strict=True):
             vector.array[:] = np.clip(bound / self._unit, PETSc.NINFINITY, PETSc.INFINITY)
         self._snes.setVariableBounds(self._lower, self._upper)
-        accuracy = self._run_snes(rtol) * self._unit
+        accuracy = self._run_snes(min(rtol, _LOOSEST_RTOL)) * self._unit
         u, y1, y2, w = system.split(self._x.array_r * self._unit)
         u, w = self._made_feasible(u + y1 - y2, w, accuracy)
         return Step(u, w, self._snes.getIterationNumber(), self._newton.krylov)

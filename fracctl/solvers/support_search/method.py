@@ -1,7 +1,7 @@
 """The accelerated method as `solve` runs it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -38,6 +38,7 @@ def accelerate(run: Run) -> Iterator[Iterate]:
     method = _resume(context) or _begin(context)
     model, strategy = method.model, method.fixed_gamma or method.coverage_limit
     assert strategy
+    run.memory["curvature"] = model
     while not method.search.stalled:
         search = method.search
         descent, L = search.trial.descent, model.L
@@ -82,6 +83,10 @@ def _resume(context: Context) -> _Method | None:
 
 def _begin(context: Context) -> _Method:
     start = context.evaluate(*context.run.start) if context.run.start else context.zero()
+    if context.run.local:
+        gamma = context.problem.sparsity.gamma
+        search = Search.descend(context, gamma, start, polish=True)
+        return _Method(_first_model(context, start), search, FixedGamma(rounds=1), None)
     if context.problem.max_coverage is None:
         fixed = FixedGamma()
         search = fixed.first(context, start)
@@ -92,11 +97,14 @@ def _begin(context: Context) -> _Method:
 
 
 def _first_model(context: Context, start: Point) -> Curvature:
+    if earlier := context.run.memory.get("curvature"):
+        return replace(earlier, updates=0)
     problem = context.problem
     L = estimate_curvature(problem, context.run.f, start.u, start.value, start.gradient)
     local = _local_curvature(context, start, L) if problem.p < 1 else L
     return Curvature(
         L,
+        norm=L,
         least=max(problem.alpha / 4, tuning.SMALLEST_L * L),
         local=max(local, tuning.SMALLEST_L * L - 0.9 * problem.alpha),  # a node's own problem stays convex
         directions=np.empty((0, *context.U.shape)),

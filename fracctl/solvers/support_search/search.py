@@ -76,14 +76,7 @@ class Search:
         effort = share * context.run.settings.effort
         budget = Budget.of(context, effort)
         if context.is_convex or gamma == 0:
-            return cls(
-                gamma,
-                best,
-                Trial(Descent(best, gamma)),
-                "polish" if polish else "first",
-                polish,
-                Budget.of(context, 0),
-            )
+            return cls.descend(context, gamma, best, polish=polish)
         search = cls(gamma, best, Trial(Descent(start, 0.0)), "unpenalised", polish, budget)
         search.least, search.most = coverage
         if not cold:
@@ -95,6 +88,12 @@ class Search:
                 most=effort * max(tuning.MOST_RESTARTS * math.sqrt(coarseness(context)), 2),
             )
         return search
+
+    @classmethod
+    def descend(cls, context: Context, gamma: float, start: Point, *, polish: bool) -> Self:
+        """A single descent, with no search."""
+        stage = "polish" if polish else "first"
+        return cls(gamma, start, Trial(Descent(start, gamma)), stage, polish, Budget.of(context, 0))
 
     @property
     def stalled(self) -> bool:

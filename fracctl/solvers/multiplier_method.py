@@ -1,0 +1,298 @@
+"""The method of multipliers, which keeps the limits on the power and the state around either method.
+
+Each round runs the method on the augmented Lagrangian, from where the last round ended.
+"""
+
+import logging
+import math
+from collections.abc import Callable, Generator, Iterator
+from dataclasses import asdict, dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from fracctl.problem import state_bounds
+from fracctl.problem.evaluations import CountedObjective
+from fracctl.problem.lagrangian import AugmentedLagrangian, Penalty
+from fracctl.problem.problem import Problem
+from fracctl.problem.sparsity import zero_fraction
+from fracctl.problem.stationarity import check_stationarity, density
+from fracctl.runtime.arrays import Floats
+from fracctl.runtime.parallel import global_any, global_max
+from fracctl.solvers.orthant import InOrthant, best_signs
+from fracctl.solvers.progress import STATE_MULTIPLIER, Iterate, Run, Scalars, State, SubproblemSolver
+from fracctl.solvers.scales import estimate_curvature
+
+logger = logging.getLogger(__name__)
+
+_MAX_ROUNDS = 60
+# The limits hold to this, whatever looser tolerance the run has.
+_LOOSEST_LIMITS = 1e-6
+# A round's tolerance is this share of the limits' residual. It is at most the second number if the round
+# searches, and the third if it only descends.
+_FORCING, _LOOSEST_SEARCH, _LOOSEST_DESCENT = 0.01, 1e-3, 3e-2
+# The multipliers converge only on one local minimum. So the support is searched at first, and again when they
+# have brought it this near to the limits, until a search ends about as near or there have been so many.
+_NEAR, _MOST_SEARCHES = 0.02, 3
+# After the first number of stalled rounds the support is searched again, and after the second it is asked
+# whether the bounds on the state can be met at all.
+_STALLS_TO_SEARCH, _STALLS_TO_DOUBT = 2, 3
+# They cannot, if their penalty has grown to this many times the objective.
+_HOPELESS = 1e3
+_ARRAYS = {"on_power": "limits_power", "on_state": STATE_MULTIPLIER}
+
+
+class UnattainableError(Exception):
+    """The actuators cannot keep a bound on the state."""
+
+
+@dataclass
+class _Round:
+    """The round that is under way, or the next one if it is `fresh`.
+
+    Attributes:
+        tolerance: Of its stationarity, relative to the gradient of f.
+        cancellation: How many times larger that is than the Lagrangian's, against which the method judges.
+        local: Whether it only descends from its start, with this `gamma`.
+        searches: The rounds that were not local.
+        searched_near: Whether one of them has ended near the limits.
+        raises: How often γ was raised to keep `max_coverage`.
+        given_up: The bounds on the state cannot be met. Their term stays as it is.
+        over: No round is to follow.
+        remarks: The warnings of the last search for a layout.
+    """
+
+    number: int = 0
+    tolerance: float = _LOOSEST_SEARCH
+    fresh: bool = True
+    local: bool = False
+    cancellation: float = 1.0
+    gamma: float = 0.0
+    searches: int = 0
+    searched_near: bool = False
+    raises: int = 0
+    given_up: bool = False
+    over: bool = False
+    remarks: str = ""
+
+
+class MultiplierMethod:
+    """Wraps a method for a problem with `max_power`, or with bounds on the state."""
+
+    def __init__(
+        self,
+        run: Run,
+        method: Callable[[Run], Iterator[Iterate]],
+        new_subproblem: Callable[[Problem], SubproblemSolver],
+    ) -> None:
+        self._run, self._method, self._new_subproblem = run, method, new_subproblem
+        self._lagrangian = AugmentedLagrangian(run.f, run.problem.power_limit)
+        self._round = _Round(tolerance=max(run.settings.tolerance, _LOOSEST_SEARCH))
+        self._wanted = min(run.settings.tolerance, _LOOSEST_LIMITS)
+        self._in_orthant: SubproblemSolver | None = None
+        if run.resumed:
+            self._restore(run.resumed)
+
+    def destroy(self) -> None:
+        """Free the PETSc objects, on all ranks together."""
+        if self._in_orthant:
+            self._in_orthant.destroy()
+
+    @property
+    def multipliers(self) -> dict[str, Floats | None]:
+        """The "power" and "state" multipliers, as `check_stationarity` takes them."""
+        lagrangian = self._lagrangian
+        limit, on_power, on_state = lagrangian.power, lagrangian.on_power, lagrangian.on_state
+        return {
+            "power": limit.largest(on_power.multiplier) if limit and on_power else None,
+            "state": on_state.multiplier if on_state else None,
+        }
+
+    def iterates(self) -> Iterator[Iterate]:
+        """Those of all rounds, with the problem's own objective. Raises `UnattainableError` at their end."""
+        start, resumed = self._run.start, self._run.resumed
+        while not self._round.over:
+            last = yield from self._one_round(start, None if self._round.fresh else resumed)
+            start = (last.u, last.w) if last else start
+        if self._round.given_up and start and (bounds := self._lagrangian.bounds):
+            state = self._lagrangian.state(start[0])
+            above, below = (global_max(bounds.f.U.comm, sign * bounds.excess(state)) for sign in (1, -1))
+            raise UnattainableError(
+                f"{bounds.name(math.copysign(math.inf, above - below))} cannot be met with these actuators"
+            )
+
+    def _one_round(
+        self, start: tuple[Floats, Floats] | None, resumed: State | None
+    ) -> Generator[Iterate, None, Iterate | None]:
+        run, inner = self._run, self._inner_run(start, resumed)
+        self._round.fresh, iterate = False, None
+        for iterate in self._method(inner):
+            plain = self._plain(iterate, inner.f.objective)
+            if iterate.converged:
+                break
+            yield self._with_state(plain)
+        if iterate is None:  # it was resumed just where it had stalled
+            self._round.fresh = True
+            return None
+        if not self._round.local:
+            self._round.remarks = "\n".join(inner.warnings)
+        elif start and not global_any(run.f.U.comm, start[1]) and global_any(run.f.U.comm, plain.w):
+            self._round.remarks = ""  # they were on the zero control
+        converged = self._conclude(plain, settled=iterate.converged)
+        if converged:
+            run.warnings.extend(self._round.remarks.splitlines())
+        yield self._with_state(replace(plain, converged=converged, scalars={}, arrays={}))
+        return plain
+
+    def _inner_run(self, start: tuple[Floats, Floats] | None, resumed: State | None) -> Run:
+        run, this, signs = self._run, self._round, self._lagrangian.signs
+        if not this.local and not resumed and start and not global_any(run.f.U.comm, start[1]):
+            start = None  # for p < 1, the paper's method would stay at zero
+        changes: dict[str, Any] = {"f": self._lagrangian, "max_power": None}
+        if this.local:
+            changes |= {"gamma": this.gamma, "max_coverage": None}
+        if signs is not None:
+            changes |= {"f": InOrthant(self._lagrangian, signs, run.problem.alpha), "sign": "positive"}
+            start = start and (np.abs(start[0]), start[1])
+        problem = run.problem.replace(**changes)
+        if signs is not None:
+            self._in_orthant = self._in_orthant or self._new_subproblem(problem)
+        loosest = max(_LOOSEST_DESCENT if this.local else _LOOSEST_SEARCH, run.settings.tolerance)
+        f, tolerance = CountedObjective(problem.f), min(this.tolerance * this.cancellation, loosest)
+        return replace(
+            run,
+            problem=problem,
+            settings=replace(run.settings, tolerance=tolerance),
+            f=f,
+            subproblem=self._in_orthant or run.subproblem,
+            zero_objective=f.trial_value(f.U.zeros()),
+            start=start,
+            resumed=resumed,
+            local=this.local,
+            warnings=[],
+        )
+
+    def _plain(self, iterate: Iterate, f: AugmentedLagrangian | InOrthant) -> Iterate:
+        """The iterate as one of the problem itself. The later one is nearer to the limits, so it is kept."""
+        signs, costs = self._lagrangian.signs, iterate.objective - iterate.value
+        u = iterate.u if signs is None else signs * iterate.u + 0.0
+        difference = f.difference(iterate.u) if isinstance(f, InOrthant) else 0.0
+        value = self._lagrangian.plain_value(u, iterate.value - difference)
+        gamma = self._round.gamma if self._round.local else self._run.problem.gamma
+        return replace(
+            iterate,
+            u=u,
+            value=value,
+            objective=value + costs + difference,
+            gradient=None,
+            converged=False,
+            gamma=gamma if iterate.gamma is None else iterate.gamma,
+            is_best=self._fits(iterate.w),
+        )
+
+    def _fits(self, w: Floats) -> bool:
+        problem = self._run.problem
+        return problem.max_coverage is None or 1 - zero_fraction(problem.U, w) <= problem.max_coverage + 1e-12
+
+    def _conclude(self, point: Iterate, *, settled: bool) -> bool:
+        """Move the multipliers and plan the next round. Say whether the point is the answer."""
+        run, this, on_state = self._run, self._round, self._lagrangian.on_state
+        problem, tolerance = run.problem.replace(gamma=point.gamma), run.settings.tolerance
+        gradient = run.f.gradient(point.u)
+        power, state = self._update(point, gradient)
+        residual = check_stationarity(problem, point.u, point.w, gradient, **self.multipliers).residual
+        self._prepare(point.u, gradient)
+        logger.debug("round %d: power %.1e, state %.1e, residual %.1e", this.number, power, state, residual)
+
+        stalls = on_state.stalls if on_state else 0
+        this.given_up = this.given_up or (stalls >= _STALLS_TO_DOUBT and self._is_hopeless(point))
+        state, stalls = (0.0, 0) if this.given_up else (state, stalls)
+        met = bool(point.is_best) and max(power, state_bounds.WEIGHT * state) <= self._wanted
+        accurate = this.tolerance <= tolerance
+        stationary = residual < tolerance if run.settings.stop == "stationarity" else accurate and settled
+
+        this.number, this.fresh, this.gamma = this.number + 1, True, problem.sparsity.gamma
+        if met and accurate:
+            this.tolerance /= 2
+        else:
+            this.tolerance = max(_FORCING * max(power, state), tolerance / 2)
+        this.searches += not this.local
+        this.searched_near = this.searched_near or (
+            not this.local and max(power, state) <= 5 * _NEAR * (this.number > 1)
+        )
+        due = max(power, state) <= _NEAR and not this.searched_near and this.searches < _MOST_SEARCHES
+        unique = problem.p == 1 and self._lagrangian.convex and problem.max_coverage is None
+        this.local = unique or this.given_up or not (due or stalls == _STALLS_TO_SEARCH)
+        if not point.is_best:  # the support has outgrown max_coverage
+            this.local, this.gamma = this.gamma > 0, this.gamma * (1 + 0.005 * 2**this.raises)
+            this.raises += 1
+        stuck = this.given_up or (accurate and not settled and this.local)
+        this.over = (met and stuck) or this.number == _MAX_ROUNDS
+        return met and stationary and this.local and not this.given_up
+
+    def _update(self, point: Iterate, gradient: Floats) -> tuple[float, float]:
+        """Move the multipliers, and return the residuals of the power and of the state."""
+        lagrangian, run, u = self._lagrangian, self._run, point.u
+
+        def curvature() -> float:
+            return run.problem.alpha + estimate_curvature(run.problem, run.f, u, point.value, gradient)
+
+        if lagrangian.on_power:
+            lagrangian.update_power(u, wanted=self._wanted, curvature=curvature)
+        if lagrangian.on_state and not self._round.given_up:
+            lagrangian.update_state(u, wanted=self._wanted / state_bounds.WEIGHT, curvature=curvature)
+        on_power, on_state = lagrangian.on_power, lagrangian.on_state
+        return on_power.residual if on_power else 0.0, on_state.residual if on_state else 0.0
+
+    def _prepare(self, u: Floats, gradient: Floats) -> None:
+        """Choose the orthant of the next round, and see how much of f's gradient the limits cancel."""
+        lagrangian, problem = self._lagrangian, self._run.problem
+        U, limits, on_power = problem.U, problem.limits, lagrangian.on_power
+        terms = [density(U, gradient)]
+        if lagrangian.bounds and lagrangian.on_state:
+            terms.append(density(U, lagrangian.bounds.term(u, lagrangian.on_state.multiplier)))
+            self._run.f.gradients += 2  # with that of the check
+        total = np.sum(terms, axis=0)
+        if on_power and on_power.rho and problem.sign == "any" and not U.components:
+            lagrangian.hold_signs(best_signs(u, total + problem.alpha * density(U, u)))
+            self._run.memory.clear()
+        total = total + on_power.multiplier if on_power else total
+        cost = problem.alpha * global_max(U.comm, limits.length(u))
+        sizes = [max(global_max(U.comm, limits.length(v) * limits.allowed), cost) for v in (total, *terms)]
+        inner, outer = sizes[0], max(sizes[1:])
+        if self._run.settings.stop == "stationarity" and inner:
+            self._round.cancellation = max(outer / inner, 1.0)
+
+    def _is_hopeless(self, point: Iterate) -> bool:
+        lagrangian, run = self._lagrangian, self._run
+        assert lagrangian.on_state
+        if lagrangian.cannot_be_met(point.u, run.problem.limits):
+            return True
+        scale = max(abs(value) for value in (point.objective, run.zero_objective) if math.isfinite(value))
+        penalty = lagrangian.on_state.rho / 2 * lagrangian.on_state.distance**2
+        return global_any(run.f.U.comm, point.u) and penalty > _HOPELESS * scale
+
+    def _penalties(self) -> dict[str, Penalty]:
+        return {name: penalty for name in _ARRAYS if (penalty := getattr(self._lagrangian, name))}
+
+    def _with_state(self, iterate: Iterate) -> Iterate:
+        scalars: Scalars = {f"limits_{name}": value for name, value in asdict(self._round).items()}
+        arrays = {} if self._lagrangian.signs is None else {"limits_signs": self._lagrangian.signs}
+        for name, penalty in self._penalties().items():
+            numbers = {
+                key: value for key, value in vars(penalty).items() if not isinstance(value, np.ndarray)
+            }
+            scalars |= {f"limits_{name}_{key}": value for key, value in numbers.items()}
+            arrays[_ARRAYS[name]] = penalty.multiplier
+        return replace(iterate, scalars=iterate.scalars | scalars, arrays=iterate.arrays | arrays)
+
+    def _restore(self, state: State) -> None:
+        if "limits_number" not in state.scalars:  # it comes from a run without limits
+            return
+        self._lagrangian.signs = state.arrays.get("limits_signs")
+        for field in fields(_Round):
+            setattr(self._round, field.name, state.scalars[f"limits_{field.name}"])
+        for name, penalty in self._penalties().items():
+            for key in vars(penalty).keys() - {"multiplier"}:
+                setattr(penalty, key, state.scalars[f"limits_{name}_{key}"])
+            penalty.multiplier = np.ascontiguousarray(state.arrays[_ARRAYS[name]])
