@@ -11,6 +11,8 @@ from fracctl.results.designs.recording import design_contents, design_summary
 from fracctl.results.folder import DESIGN_NAMES, PathLike, as_path
 from fracctl.results.saved import SavedResult
 from fracctl.results.summary import summarise
+from fracctl.results.uniform import made_uniform, uniform_warning
+from fracctl.results.units import Units
 from fracctl.results.writing import prepare_folder, write_folder
 from fracctl.runtime.errors import InputError
 from fracctl.runtime.parallel import on_root, require_all_ranks
@@ -49,7 +51,10 @@ def save(
     comm = result.problem.U.comm
     folder = prepare_folder(folder, comm)
     contents = _contents(result)
-    summary = on_root(comm, lambda: summarise(result, contents.actuators.entries, case))
+    uniform = made_uniform(result)
+    summary = on_root(comm, lambda: summarise(result, contents.actuators.entries, case, uniform))
+    if uniform and (warning := uniform_warning(result, uniform, Units(summary))):
+        summary["warnings"].append(warning)
     return write_folder(folder, contents, summary, started=started, report=report)
 
 
@@ -64,7 +69,7 @@ def gather(result: Result | Design) -> SavedResult:
         contents = design_contents(result)
         return contents.whole(design_summary(result, contents.actuators.entries, None))
     contents = _contents(result)
-    return contents.whole(summarise(result, contents.actuators.entries, None))
+    return contents.whole(summarise(result, contents.actuators.entries, None, None))
 
 
 def _contents(result: Result) -> Contents:

@@ -22,7 +22,10 @@ from fracctl.spaces.spacetime import SpaceTime
 
 
 def summarise(
-    result: Result, actuators: list[dict[str, Any]], case: Mapping[str, Any] | None
+    result: Result,
+    actuators: list[dict[str, Any]],
+    case: Mapping[str, Any] | None,
+    uniform: dict[str, Any] | None,
 ) -> dict[str, Any]:
     """The summary, in types that strict JSON has. The long entries come last."""
     problem, U = result.problem, result.problem.U
@@ -36,6 +39,7 @@ def summarise(
     return plain(
         {
             **heading(problem.f, error=result.error, power=result.power),
+            "uniform": uniform,
             "converged": result.converged,
             "iterations": result.iterations,
             "resumed_at": result.resumed_at,

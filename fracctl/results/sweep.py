@@ -26,7 +26,7 @@ _OUTCOME = {
     "peak_power": ("power", "peak"),
     "energy": ("power", "energy"),
 }
-_COLUMNS = (*_FIRST, *_OUTCOME)
+_COLUMNS = (*_FIRST, *_OUTCOME, "uniform_rms_error")
 _MOST_LABELS = 16
 
 
@@ -63,6 +63,7 @@ class SweepTable:
         row["coverage"], row["gradients"] = 1 - summary["zero_fraction"], summary["evaluations"]["gradient"]
         row["actuators"], row["warnings"] = len(summary["actuators"]), len(summary["warnings"])
         row |= {name: (summary[entry] or {}).get(key) for name, (entry, key) in _OUTCOME.items()}
+        row["uniform_rms_error"] = summary["uniform"] and summary["uniform"]["error"]["rms"]
         self._units = Units(summary)
         self._of_designs = "design" in summary
         self._rows.append({name: row[name] for name in ("value", *_COLUMNS)})

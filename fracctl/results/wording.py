@@ -29,7 +29,7 @@ def place(summary: dict[str, Any]) -> str:
 
 
 def outcome(summary: dict[str, Any]) -> list[Statement]:
-    """How well the target is met, and with what power."""
+    """How well the target is met, with what power, and how well if each actuator is uniform."""
     statements = []
     if summary.get("error"):
         statements.append(error_statement("error", summary["error"], summary))
@@ -38,6 +38,11 @@ def outcome(summary: dict[str, Any]) -> list[Statement]:
         peak, energy = units.amount(power["peak"], "power"), units.amount(power["energy"], "energy")
         words = (peak, "") if summary["steady"] else (f"{peak} peak", f"energy {energy}")
         statements.append(Statement("power", *words))
+    if uniform := summary.get("uniform"):
+        name, main, rest = error_statement("if uniform", uniform["error"], summary)
+        rest += "" if uniform["settled"] else "; its signals could be tuned further"
+        rest += "" if uniform["keeps_limits"] else "; it passes a limit on the temperature"
+        statements.append(Statement(name, main, rest))
     return statements
 
 

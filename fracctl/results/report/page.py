@@ -126,6 +126,9 @@ def actuators_section(saved: SavedResult) -> Section:
     coordinates = 1 + int(np.flatnonzero(saved.part.points.any(axis=0)).max())
     body = f"""<p class="note">Each connected piece of the layout is one actuator, {note}</p>
         {tables.actuators(saved.summary, coordinates)}"""
+    if saved.summary.get("uniform"):
+        body += """<p class="note">The density varies within each actuator. “If uniform”, at the top, is the
+            error when each has one density throughout, and the best signal within the limits.</p>"""
     if len(saved.summary["actuators"]) > saved.steady:
         body += picture(saved.plot_powers(), "the actuators' powers")
     return Section("actuators", "Actuators", body)
