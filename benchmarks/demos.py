@@ -1,7 +1,7 @@
 """The demos' figures: what each achieves, what halving the mesh size changes, and their pictures.
 
 mpirun -n 2 python benchmarks/demos.py                  # all five
-python benchmarks/demos.py plate --finer                # also on a mesh of half the size
+python benchmarks/demos.py stage --finer                # also on a mesh of half the size
 python benchmarks/demos.py --pictures docs/images
 """
 
@@ -20,7 +20,7 @@ from fracctl.case.build import build
 from fracctl.case.reading import read_case
 
 DEMOS = Path(__file__).resolve().parents[1] / "demos"
-NAMES = ("plate", "stage", "die", "front", "plume")
+NAMES = ("sparse_plate", "stage", "die", "front", "plume")
 
 
 def make_problem(name, halvings):

@@ -23,11 +23,21 @@ def small_case(folder, name):
     return solved(folder, "-m", "fracctl", "solve", ROOT / "demos" / f"{name}.toml", *settings)
 
 
-@pytest.mark.parametrize(("name", "final"), [("plate", 120), ("die", 180)])
+@pytest.mark.parametrize(("name", "final"), [("sparse_plate", 120), ("die", 180)])
 def test_a_steel_part_is_heated_and_never_cooled(tmp_path, name, final):
     saved = small_case(tmp_path, name)
     assert saved.u.min() == 0
     assert saved.state[-1].mean() == pytest.approx(final, rel=0.15)
+
+
+def test_the_plate_that_is_designed_is_the_sparse_one_with_a_thickness():
+    thin, long = (
+        fc.read_case(ROOT / "demos" / f"{name}.toml", settings=["mesh.refine=0"]).f
+        for name in ("plate", "sparse_plate")
+    )
+    density = 3e5 + thin.U.zeros()
+    assert thin.state(thin.thickness * density) == pytest.approx(long.state(density))
+    assert thin.value(thin.thickness * density) == pytest.approx(long.value(density))
 
 
 def test_the_stage_keeps_its_pad_and_duct_free(tmp_path):

@@ -1,6 +1,7 @@
 """The commented case that `fracctl init` writes."""
 
 import json
+import math
 import re
 
 from fracctl.case.outline import CAPACITY, CONDUCTIVITY, ROOM, TRANSFER, WARM, Outline, warm_up
@@ -20,6 +21,11 @@ cells = [24, 24]""",
 )
 
 _MOST_EXAMPLES = 20
+# Without and with a design.
+_COVERAGE = (
+    "# max_coverage = 0.2  # cover at most this share; gamma is then searched for",
+    "max_coverage = 0.4  # the share that heaters may cover; without it, all",
+)
 _AIR = f"{{ transfer = {TRANSFER:g}, ambient = {ROOM:g} }}"
 
 _TEMPLATE = """\
@@ -51,6 +57,17 @@ target = "{room:g} + {rise:g}*min(t/{ramp}, 1)"  # a number, or a formula in t, 
 [objective.boundary]  # for each group: a temperature, a flux, or a transfer and an emissivity with an ambient
 {conditions}default = {air}  # the rest is in still air; W/(m² K)
 
+{aim}
+[actuators]
+{on}\
+sign = "positive"  # heaters cannot cool; or "negative" or "any"
+{coverage}
+# max_amplitude = {amplitude}  # {unit}
+# allowed = {half}  # where heaters may go
+"""
+
+_WEIGHTS = """\
+# These weights ask where power is needed. For heaters that can be built, run init with --zones instead.
 [cost]  # fitted to this job, which needs about {density} {unit} on a quarter of the {heated}
 alpha = {alpha}  # the price of the control's energy
 beta = {beta}  # the price of a ragged layout; raise it if the layout follows the mesh
@@ -61,13 +78,16 @@ p = 0.5  # 1 is convex; smaller values give sharper layouts
 s = 0.75  # the smoothness of the envelope, between 0 and 1
 kind = "regional"  # lets heaters reach the boundary; or "integral" or "spectral"
 length = {length}  # about the size of a heater
+"""
 
-[actuators]
-{on}\
-sign = "positive"  # heaters cannot cool; or "negative" or "any"
-# max_coverage = 0.2  # cover at most this share; gamma is then searched for
-# max_amplitude = {amplitude}  # {unit}
-# allowed = {half}  # where heaters may go
+_DESIGN = """\
+[design]
+zones = {zones}  # at most so many heaters, each of one piece and of uniform density
+min_width = {width}  # m; no heater can be made narrower
+# channels = 1  # the zones share so many signals, each zone with a rating of its own
+# goal = "worst"  # the error to minimise; by default "rms"
+# tolerance = 1  # K; the worst error that will do. Without zones, the fewest that meet it
+# effort = 0.2  # a quick draft; above 1, a longer search
 """
 
 _FACES = f"""\
@@ -78,8 +98,8 @@ back = {_AIR}
 """
 
 
-def template(part: Outline) -> str:
-    """The text of a case that runs on this part."""
+def template(part: Outline, zones: int | None = None) -> str:
+    """The text of a case that runs on this part: a design with so many `zones`, or a sparse solve."""
     job = warm_up(part)
     table = ", ".join(f"{_key(region)} = {CONDUCTIVITY:g}" for region in part.regions[:_MOST_EXAMPLES])
     rest = f", default = {CONDUCTIVITY:g}" * (len(part.regions) > _MOST_EXAMPLES)
@@ -106,16 +126,40 @@ def template(part: Outline) -> str:
             f"# {_key(g)} = {{ temperature = {ROOM:g} }}\n" for g in part.boundaries[:_MOST_EXAMPLES]
         ),
         air=_AIR,
+        aim=_weights(part) if zones is None else _design(part, zones),
+        coverage=_COVERAGE[zones is not None],
+        unit=_density_unit(part),
+        on=f'on = "{part.face}"  # the heaters are films on this face\n' if part.face else "",
+        amplitude=_number(2 * job.density, 1),
+    )
+
+
+def _weights(part: Outline) -> str:
+    job = warm_up(part)
+    return _WEIGHTS.format(
         density=_number(job.density, 1),
-        unit="W/m²" if job.thickness or part.face else "W/m³",
+        unit=_density_unit(part),
         heated="face" if part.face else "part",
         alpha=_number(job.alpha),
         beta=_number(job.beta),
         gamma=_number(job.gamma),
         length=_number(part.length / 4),
-        on=f'on = "{part.face}"  # the heaters are films on this face\n' if part.face else "",
-        amplitude=_number(2 * job.density, 1),
     )
+
+
+def _design(part: Outline, zones: int) -> str:
+    """The width suits a slender part or a ring too: a strip is twice its area over its perimeter wide."""
+    if part.dim == 1:
+        width = part.measure / 20
+    elif part.dim == 2:
+        width = min(math.sqrt(part.measure) / 10, 0.7 * part.measure / part.surface)
+    else:
+        width = min(math.sqrt(part.face_area) / 10, part.face_area / part.length / 4)
+    return _DESIGN.format(zones=zones, width=_number(width, 1))
+
+
+def _density_unit(part: Outline) -> str:
+    return "W/m²" if part.dim == 2 or part.face else "W/m³"
 
 
 def quoted(text: str) -> str:

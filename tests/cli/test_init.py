@@ -40,3 +40,14 @@ def test_the_unit_of_a_file_that_has_none_is_not_guessed(tmp_path, capsys):
     assert capsys.readouterr().err == ""
     case = read_case(tmp_path / "b.toml")
     assert (case.mesh.scale, case.objective.thickness) == (0.001, 0.003)
+
+
+def test_zones_give_a_design_that_fits_the_part_and_has_no_weights(tmp_path, capsys):
+    path = tmp_path / "case.toml"
+    assert main(["init", str(path), "--mesh", str(ROOT / "meshes" / "plate.msh"), "--zones", "3"]) == 0
+    text = path.read_text()
+    assert not re.search("alpha|beta|gamma", text)
+    case = read_case(write_case(tmp_path, re.sub(r"(?m)^# (?=\w+ = )", "", text)))
+    assert (case.design.zones, case.design.min_width, case.design.goal) == (3, 0.02, "worst")
+    assert main(["init", str(tmp_path / "other.toml"), "--zones", "0"]) == 2
+    assert "--zones must be" in capsys.readouterr().err
