@@ -17,7 +17,7 @@ from measuring import comm, peak_mib, say
 
 import fracctl as fc
 from fracctl.mesh.shapes import built_in
-from fracctl.results.report.page import write_report
+from fracctl.results.rendering import write_report
 
 TARGETS = {
     "spots": lambda t, x: (

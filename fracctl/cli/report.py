@@ -13,6 +13,6 @@ def report(folder: Path, /) -> None:
         folder: What `fracctl solve` wrote.
     """
     if is_root():
-        from fracctl.results.report.page import write_report
+        from fracctl.results.rendering import write_report
 
         say(f"wrote {write_report(folder)}")

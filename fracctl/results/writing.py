@@ -82,7 +82,7 @@ def write_folder(
 def _pictures(stage: Path, summary: dict[str, Any]) -> dict[str, bytes]:
     """Whatever goes wrong in drawing, the numbers are worth keeping."""
     try:
-        from fracctl.results.report.page import render  # only rank 0 pays for matplotlib
+        from fracctl.results.rendering import render  # only rank 0 pays for matplotlib
 
         with streamed(stage, summary) as saved:
             return render(saved, stage.resolve().parent.name)

@@ -1,5 +1,6 @@
 """An order of the nodes and cells that depends on the mesh alone, not on how it is distributed."""
 
+from typing import Protocol
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -7,7 +8,13 @@ from numpy.typing import NDArray
 
 from fracctl.runtime.arrays import Floats, Indices
 from fracctl.spaces.nodal import NodalSpace
-from fracctl.spaces.spacetime import SpaceTime
+
+
+class OnNodes(Protocol):
+    """What is needed of a `SpaceTime`, which itself takes arrays in this order."""
+
+    @property
+    def space(self) -> NodalSpace: ...
 
 
 class Numbering:
@@ -19,16 +26,16 @@ class Numbering:
         cells: The node numbers of all cells, in order. Rank 0 holds them; elsewhere it is empty.
     """
 
-    def __init__(self, U: SpaceTime) -> None:
-        self.comm = U.comm
-        index_map, geometry = U.V.dofmap.index_map, U.V.mesh.geometry
-        self._counts = np.array(self.comm.allgather(U.space.size))
+    def __init__(self, space: NodalSpace) -> None:
+        self.comm = space.comm
+        index_map, geometry = space.V.dofmap.index_map, space.V.mesh.geometry
+        self._counts = np.array(self.comm.allgather(space.size))
         inputs = np.empty(index_map.size_local + index_map.num_ghosts, dtype=np.int64)
-        inputs[U.V.dofmap.list] = geometry.input_global_indices[geometry.dofmaps[0]]
-        points = self._collect(U.points)
-        cells = self._collect(index_map.local_to_global(U.cells.ravel()).reshape(U.cells.shape))
+        inputs[space.V.dofmap.list] = geometry.input_global_indices[geometry.dofmaps[0]]
+        points = self._collect(space.points)
+        cells = self._collect(index_map.local_to_global(space.cells.ravel()).reshape(space.cells.shape))
 
-        self._node_order = _node_order(points, cells, self._collect(inputs[: U.space.size]))
+        self._node_order = _node_order(points, cells, self._collect(inputs[: space.size]))
         self._numbers = np.argsort(self._node_order)
         cells = np.sort(self._numbers[cells], axis=1)
         self._cell_order = np.lexsort(cells.T[::-1])
@@ -59,10 +66,10 @@ class Numbering:
 _KNOWN: WeakKeyDictionary[NodalSpace, Numbering] = WeakKeyDictionary()
 
 
-def numbering(U: SpaceTime) -> Numbering:
+def numbering(U: OnNodes) -> Numbering:
     """The numbering of a space's mesh. Collective, and computed once for each space."""
     if U.space not in _KNOWN:
-        _KNOWN[U.space] = Numbering(U)
+        _KNOWN[U.space] = Numbering(U.space)
     return _KNOWN[U.space]
 
 

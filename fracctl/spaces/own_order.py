@@ -10,7 +10,7 @@ from fracctl.runtime.errors import InputError
 from fracctl.spaces.by_position import ByPosition, points_of
 
 if TYPE_CHECKING:
-    from fracctl.spaces.spacetime import SpaceTime
+    from fracctl.spaces.numbering import OnNodes
 
 # np.array and np.asarray drop the label, so loaded rows are also known by their values, up to a factor:
 # by the number of nodes, a hash for each row.
@@ -33,22 +33,23 @@ def _signature(row: NDArray) -> int:
     return hash(((row / unit).astype(np.float32) + 0).tobytes())
 
 
-def in_own_order(U: "SpaceTime", values: Any, name: str) -> Any:
+def in_own_order(U: "OnNodes", values: Any, name: str) -> Any:
     """A user's datum as it is, or an array from `load` at U's owned nodes. Collective."""
     from fracctl.runtime.parallel import global_any
     from fracctl.spaces.numbering import numbering
 
+    space = U.space
     if (points := points_of(values)) is not None:
-        index, nodes = numbering(U).index, U.V.dofmap.index_map.size_global
+        index, nodes = numbering(U).index, space.V.dofmap.index_map.size_global
         slack = 1e-9 * np.ptp(points, axis=0).max()
-        if len(points) != nodes or global_any(U.comm, np.abs(points[index] - U.points) > slack):
+        if len(points) != nodes or global_any(space.comm, np.abs(points[index] - space.points) > slack):
             raise InputError(
                 f"{name} was loaded from a result on another mesh, with {len(points):,} nodes, and this one "
                 f"has {nodes:,}{' in other places' * (len(points) == nodes)}. "
                 "To start from that result, give all of it: start=fc.load(folder)"
             )
         return values.view(np.ndarray)[..., index]
-    if U.comm.size == 1 and (row := _loaded_row(values, len(U.points))) is not None:
+    if space.comm.size == 1 and (row := _loaded_row(values, space.size)) is not None:
         moved = np.abs(row[numbering(U).index] - row).max()
         if moved > 1e-5 * np.abs(row).max():
             raise InputError(

@@ -17,8 +17,8 @@ import pytest
 from PIL import Image
 
 import fracctl as fc
+from fracctl.results.rendering import write_report
 from fracctl.results.report import film
-from fracctl.results.report.page import write_report
 from tests.results.examples import bumps, halves, result_with, space
 
 MARKUP = "</script><script>document.title='run'</script><img src=x onerror=\"alert(1)\"> $title & ]]> \\x{$"

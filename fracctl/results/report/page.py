@@ -1,21 +1,19 @@
 """Putting the report together. Not collective."""
 
 from importlib.resources import files
-from pathlib import Path
 from string import Template
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fracctl.results.escaping import html_text
-from fracctl.results.folder import FORMAT, LAYOUT, MARK, REPORT, SUMMARY, PathLike, as_path, write_file
+from fracctl.results.folder import FORMAT, LAYOUT, MARK, REPORT
 from fracctl.results.plots import style
 from fracctl.results.plots.layout import headline
 from fracctl.results.report import tables
 from fracctl.results.report.film import data_url, film, picture
-from fracctl.results.saved import SavedResult, streamed
+from fracctl.results.saved import SavedResult
 from fracctl.results.wording import Statement, outcome
-from fracctl.runtime.errors import InputError
 
 # By the dimensions of the part and of the control.
 _CAPTIONS = {
@@ -23,10 +21,7 @@ _CAPTIONS = {
     (2, 2): "Grey is material without an actuator.",
     (3, 3): "The actuators inside the part; below, the largest w along each line of sight.",
     (2, 1): "The band marks the edges that may carry actuators, and is white where none is needed.",
-    (
-        3,
-        2,
-    ): "The part is drawn as glass. On the faces that may carry actuators, grey is where none is needed.",
+    (3, 2): "The part is drawn as glass. On the faces for actuators, grey is where none is needed.",
 }
 
 
@@ -38,25 +33,8 @@ class Section(NamedTuple):
     body: str
 
 
-def write_report(folder: PathLike) -> Path:
-    """Draw layout.png and report.html again from a result folder, and return the report's path."""
-    folder = as_path(folder)
-    with streamed(folder) as saved:
-        try:
-            pages = render(saved, folder.resolve().name)
-        except KeyError as error:
-            raise InputError(f"cannot read {folder / SUMMARY}: it is damaged ({error} is missing)") from error
-    for name, data in pages.items():
-        write_file(folder / name, data)
-    return folder / REPORT
-
-
-def render(saved: SavedResult, title: str) -> dict[str, bytes]:
+def render_sparse(saved: SavedResult, title: str) -> dict[str, bytes]:
     """The content of layout.png and report.html, by name."""
-    if "design" in saved.summary:
-        from fracctl.results.designs.sections import render_design  # which is made of this module's parts
-
-        return render_design(saved, title)
     figure = saved.plot_layout()
     layout = style.png(figure)
     sections = [
