@@ -4,12 +4,13 @@ All are ratios or counts, so that no result depends on the units. *Scale* is `Po
 costs, against which changes of the objective are judged.
 """
 
+import math
+
 # The model of f″
 
-# The directions that are kept. Each is a pass over a control in every step, so large problems keep fewer: as
-# many as fit in this many numbers, within these bounds.
-DIRECTION_ENTRIES = 7e7
-FEWEST_DIRECTIONS, MOST_DIRECTIONS = 12, 24
+# The directions that are kept, for up to so many unknowns of u. A step passes over each of them five times, and
+# 16 need about a tenth more steps than 24. On the largest problems they are a third of the memory.
+DIRECTIONS = ((1e5, 24), (1e7, 16), (math.inf, 12))
 # When the store is full, the directions that act on the present active set stay. What they do elsewhere, and
 # may do in a later trial, counts by this share.
 INACTIVE_WEIGHT = 0.01
@@ -29,7 +30,7 @@ SMALLEST_L = 1e-8
 # makes it lower the model.
 DUALITY_GAP = 0.3
 # Each subproblem reduces its residual by this factor; the next step starts from what is left.
-SUBPROBLEM_RTOL = 0.03
+SUBPROBLEM_RTOL = 0.3
 
 # The continuation
 
@@ -42,10 +43,10 @@ SMALLEST_WIDTH = 0.02
 STEPS_PER_WIDTH = 3
 # γ varies by this share from node to node, so that a layout does not wait for rounding to break a symmetry.
 JITTER = 0.01
-BIAS_DECAY = 0.5
-WEAKEST_BIAS = 0.2
+FIRST_BIAS = 0.1
+BREAKTHROUGH = 5e-3
 BIAS_STRENGTH = 0.5
-BIAS_WAVES = (1, 2, 4)
+BIAS_WAVES = (2, 1, 3)
 DISCOUNT = 4
 FIRST_RESTARTS = 2
 RESTARTS_PER_RIVAL = 3

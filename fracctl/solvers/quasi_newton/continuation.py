@@ -29,11 +29,12 @@ class Bias:
     seed: int
     waves: float
     strength: float
-    discount: float
+    discount: float = 0.0
+    halved: bool = False
 
     def weaker(self) -> "Bias | None":
-        strength = self.strength * tuning.BIAS_DECAY
-        return replace(self, strength=strength) if strength > tuning.WEAKEST_BIAS else None
+        """That of the next width: half as strong, and after that none."""
+        return None if self.halved else replace(self, strength=self.strength / 2, halved=True)
 
     def factor(self, context: Context) -> Floats:
         rng, mass = np.random.default_rng(self.seed), context.U.node_weights * context.limits.allowed

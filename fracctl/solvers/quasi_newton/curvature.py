@@ -136,8 +136,7 @@ class Curvature:
                 self._append(context, direction, squares[1])
 
     def _make_room(self, context: Context, reduced: Floats) -> None:
-        fitting = tuning.DIRECTION_ENTRIES / context.size
-        capacity = int(np.clip(fitting, tuning.FEWEST_DIRECTIONS, tuning.MOST_DIRECTIONS))
+        capacity = next(count for size, count in tuning.DIRECTIONS if context.size <= size)
         if len(self.directions) == capacity:
             importance = tuning.INACTIVE_WEIGHT * self.gram(context) + reduced
             self._mix(np.linalg.eigh(importance).eigenvectors[:, capacity // 4 :].T)
@@ -163,7 +162,7 @@ class Curvature:
 
 
 def _new_store(shape: tuple[int, ...]) -> Floats:
-    return np.empty((tuning.MOST_DIRECTIONS, *shape))  # pages that are never written take no memory
+    return np.empty((max(count for _, count in tuning.DIRECTIONS), *shape))  # unwritten pages take no memory
 
 
 def _rows(directions: Floats) -> Floats:

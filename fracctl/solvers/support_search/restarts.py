@@ -41,4 +41,7 @@ class Restarts:
         size = global_sum(context.comm, weights @ (end.w + start.w))
         behind = end.objective(gamma) - start.objective(gamma)
         if distance > tuning.OTHER_LAYOUT * size and behind < tuning.RIVAL * start.scale(gamma):
-            self.allowed += self.per_rival
+            self.note_rival()
+
+    def note_rival(self) -> None:
+        self.allowed += self.per_rival

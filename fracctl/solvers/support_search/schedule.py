@@ -16,10 +16,12 @@ class Schedule:
 
     Attributes:
         move: That of the present trial; empty before the first.
+        turn: The position of the move that is next.
         levels: How far each move has got.
     """
 
     move: str = ""
+    turn: int = 0
     levels: dict[str, int] = field(default_factory=dict)
 
     def level(self, move: str) -> int:
@@ -29,15 +31,16 @@ class Schedule:
         """Go on to the move's next level."""
         self.levels[move] = self.level(move) + 1
 
-    def conclude(self, gain: float) -> tuple[str, ...]:
-        """Note the present trial's relative gain, and give the moves in the order in which to ask them."""
-        if not self.move:
-            return _ORDER
+    def conclude(self, gain: float) -> None:
+        """Note the present trial's gain, as a share of the scale."""
         if gain > tuning.SUCCESS:  # what failed at the old point may work at the new one
             for move in self.levels.keys() - {self.move, CONTINUATION}:
                 self.levels[move] = max(self.levels[move] - 1, 0)
         if gain <= tuning.SUCCESS or self.move == CONTINUATION:
             self.lower(self.move)
         again = gain > tuning.CLEAR_SUCCESS and self.move != CONTINUATION
-        first = _ORDER.index(self.move) + (not again)
-        return _ORDER[first:] + _ORDER[:first]
+        self.turn = _ORDER.index(self.move) + (not again)
+
+    def order(self) -> tuple[str, ...]:
+        """The moves in the order in which to ask them for a trial."""
+        return _ORDER[self.turn :] + _ORDER[: self.turn]

@@ -83,7 +83,7 @@ class Search:
             search.stage, search.trial = "first", search._trial(context, Descent(start, gamma))
         if share == 1:
             search.restarts = Restarts(
-                allowed=effort - 1 + tuning.FIRST_RESTARTS * math.sqrt(coarseness(context)),
+                allowed=max(effort - 1, 0) + effort * tuning.FIRST_RESTARTS * math.sqrt(coarseness(context)),
                 per_rival=effort * tuning.RESTARTS_PER_RIVAL,
                 most=effort * max(tuning.MOST_RESTARTS * math.sqrt(coarseness(context)), 2),
             )
@@ -110,11 +110,16 @@ class Search:
             self._keep_if_better(context)
             if descent.steps >= tuning.UNPENALISED_STEPS and descent.decrease < math.inf:
                 self.stage = "first"
-                self.trial = self._continuation(context, model, descent.point, tuning.FIRST_WIDTH)
+                bias = continuation.Bias(seed=0, waves=tuning.BIAS_WAVES[0], strength=tuning.FIRST_BIAS)
+                self.trial = self._continuation(context, model, descent.point, tuning.FIRST_WIDTH, bias)
         else:
+            over = self.trial.is_over(self.incumbent)
             if self.stage == "move":
                 self.budget.spend()
-            over = self.trial.is_over(self.incumbent)
+                lead = self.incumbent - descent.point.objective(self.gamma)
+                over |= self.budget.is_spent and lead < 0
+                if lead > tuning.CLEAR_SUCCESS * self.best.scale(self.gamma) and not self.trial.caution:
+                    self.trial.thresholding = self._support_is_free(context)
             if over or not self.least:  # a descent under way may yet lose nodes
                 self._keep_if_better(context)
             if over:
@@ -133,20 +138,22 @@ class Search:
         gain = (self.incumbent - objective) / (self.best.scale(self.gamma) or 1.0)
         logger.debug("%s %s ends at %.10g", self.stage, self.schedule.move, end.objective(self.gamma))
         self.incumbent = objective
-        if self.origin:
+        if self.stage == "move":
+            self.budget.earn(gain)
+            self.schedule.conclude(gain)
+            if gain > tuning.BREAKTHROUGH:  # the continuation was misled, so another may do better still
+                self.restarts.note_rival()
+        elif self.origin:
             self.restarts.compare(context, self.gamma, self.origin, end)
             self.origin = None
         if (
-            self.stage != "move"
-            and not context.is_zero(self.best)
+            not context.is_zero(self.best)
             and (bias := self.restarts.next_bias(context))
         ):
             self.stage, self.origin = "restart", self.best
             self.trial = self._continuation(context, model, self.best, tuning.RESTART_WIDTH, bias)
             return
-        if self.stage == "move":
-            self.budget.earn(gain)
-        for move in () if self.budget.is_spent or context.problem.p == 1 else self.schedule.conclude(gain):
+        for move in () if self.budget.is_spent or context.problem.p == 1 else self.schedule.order():
             if trial := self._open(context, model, move):
                 self.stage, self.schedule.move, self.trial = "move", move, trial
                 return
@@ -173,8 +180,10 @@ class Search:
         return self.most == math.inf or self.least <= context.coverage(w) <= self.most
 
     def _trial(self, context: Context, descent: Descent) -> Trial:
-        free = context.problem.p < 1 and self.most == math.inf and self.budget.patience > 0
-        return Trial(descent, thresholding=free)
+        return Trial(descent, thresholding=self._support_is_free(context))
+
+    def _support_is_free(self, context: Context) -> bool:
+        return context.problem.p < 1 and self.most == math.inf and self.budget.patience > 0
 
     def _continuation(
         self,
