@@ -23,6 +23,9 @@ MAX_UPDATES = 70
 L_MARGIN = 4
 # L stays above this share of its first value, so that the step's small linear system keeps half its digits.
 SMALLEST_L = 1e-8
+# Each time that L has fallen by the first factor, an f that may not be quadratic is probed again, and the model
+# is made anew if f″ has fallen by the second. Radiation's falls by 1e15 from a cold start.
+REVIEW, FLATTER = 1e-3, 0.1
 
 # A step
 

@@ -24,7 +24,7 @@ class Curvature:
         L: It moves by factors of two only. A value that followed each step would amplify rounding errors,
             and the result would depend on the ranks.
         norm: A lower bound on the norm of f″, which no direction may pass by much.
-        least: L is not halved below this.
+        least, review: L is not halved below the first. At the second, f″ is probed again.
         local: The curvature of f at a single node, on average.
         directions: The z, times the roots of the lumped weights, so that their products are Euclidean.
         updates: How many directions were added, of the number that a search may use.
@@ -33,6 +33,7 @@ class Curvature:
     L: float
     norm: float
     least: float
+    review: float
     local: float
     directions: Floats
     updates: int = 0

@@ -11,6 +11,7 @@ from fracctl.runtime.parallel import global_max
 from fracctl.solvers.quasi_newton.context import Context, Point
 from fracctl.solvers.support_search.fixed_gamma import break_even
 from fracctl.solvers.support_search.search import Search
+from fracctl.solvers.support_search.zero_control import zero_control_warning
 from fracctl.spaces.neighbours import largest_nearby
 
 # Shares of the limit: a shortfall that is not worth another round, and one that is worth many.
@@ -81,7 +82,7 @@ class CoverageLimit:
         """What the user should know of the answer."""
         coverage = context.coverage(point.w)
         if self.high == 0 and context.is_zero(point):
-            return "The zero control is best, whatever gamma: no control within the limits lowers f."
+            return zero_control_warning(context, point, 0.0)
         if self.high == 0 or coverage >= _limit(context) / 2:
             return None
         return (

@@ -1,18 +1,14 @@
 """The strategy for a given γ, which goes on where the search finds nothing better than zero."""
 
-import math
 from dataclasses import dataclass
 
-import numpy as np
-
-from fracctl.runtime.parallel import global_max
 from fracctl.solvers.quasi_newton.context import Context, Point
 from fracctl.solvers.support_search.search import Search
+from fracctl.solvers.support_search.zero_control import zero_control_warning
 
 _MAX_ROUNDS = 12
-# Shares of the break-even γ: where the next round is solved, and what the user is told to try.
+# The share of the break-even γ at which the next round is solved.
 _JUST_BELOW = 0.99
-_SAFELY_BELOW = 0.9
 
 
 def break_even(context: Context, point: Point) -> float:
@@ -22,7 +18,7 @@ def break_even(context: Context, point: Point) -> float:
 
 @dataclass
 class FixedGamma:
-    """One search; and if that ends at zero for p < 1, a continuation in γ from 0 upwards.
+    """One search; and if that ends at zero in a non-convex problem, a continuation in γ from 0 upwards.
 
     Each of its rounds is solved just below the γ at which the last round's point breaks even (Dinkelbach's
     method). That either passes the problem's γ, with a layout that beats zero, or ends near the largest γ
@@ -64,18 +60,4 @@ class FixedGamma:
 
     def warning(self, context: Context, point: Point) -> str | None:
         """What the user should know of the answer."""
-        if not context.is_zero(point):
-            return None
-        threshold = _convex_threshold(context, point) if context.problem.p == 1 else self.threshold
-        advice = "No control within the actuators' limits lowers f, so no gamma makes actuators appear."
-        if threshold > 0:
-            unit = 10 ** (math.floor(math.log10(_SAFELY_BELOW * threshold)) - 1)
-            gamma = math.floor(_SAFELY_BELOW * threshold / unit) * unit
-            advice = f"Actuators appear at gamma = {gamma:.3g} and below."
-        return f"The zero control is best: no actuator is worth its cost. {advice}"
-
-
-def _convex_threshold(context: Context, zero: Point) -> float:
-    """For p = 1, zero is stationary exactly from this γ on."""
-    pull = context.U.time_weights @ context.limits.reach(-context.lumped(zero.gradient))
-    return global_max(context.comm, np.where(context.limits.allowed, pull, 0.0))
+        return zero_control_warning(context, point, self.threshold) if context.is_zero(point) else None

@@ -146,10 +146,7 @@ class Search:
         elif self.origin:
             self.restarts.compare(context, self.gamma, self.origin, end)
             self.origin = None
-        if (
-            not context.is_zero(self.best)
-            and (bias := self.restarts.next_bias(context))
-        ):
+        if not context.is_zero(self.best) and (bias := self.restarts.next_bias(context)):
             self.stage, self.origin = "restart", self.best
             self.trial = self._continuation(context, model, self.best, tuning.RESTART_WIDTH, bias)
             return
