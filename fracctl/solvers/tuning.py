@@ -1,15 +1,15 @@
 """The constants that steer the default method, each with its reason. docs/method.md describes the method.
 
-All are ratios or counts, so that no result depends on the units. *Scale* is `Point.scale`, the size of the
-costs, against which changes of the objective are judged.
+All are ratios or counts, so that no result depends on the units. The *scale* is `Point.scale`, the size of
+the costs, against which changes of the objective are judged.
 """
 
 import math
 
 # The model of f″
 
-# The directions that are kept, for up to so many unknowns of u. A step passes over each of them five times, and
-# 16 need about a tenth more steps than 24. On the largest problems they are a third of the memory.
+# The directions that are kept, for up to so many unknowns of u. A step passes over each five times, and 16
+# need about a tenth more steps than 24. On the largest problems they are a third of the memory.
 DIRECTIONS = ((1e5, 24), (1e7, 16), (math.inf, 12))
 # When the store is full, the directions that act on the present active set stay. What they do elsewhere, and
 # may do in a later trial, counts by this share.
@@ -17,14 +17,14 @@ INACTIVE_WEIGHT = 0.01
 # An SR1 update is made if the model's curvature along the step is off by this share, and at most this often
 # before the last descent. Finer updates, and endless ones, amplify rounding errors until the search takes
 # another turn on another number of ranks.
-UPDATE_THRESHOLD = 0.1
-MAX_UPDATES = 70
-# L is halved, up to twice in a step, while it is this many times the curvature that the directions lack.
+UPDATE_THRESHOLD, MAX_UPDATES = 0.1, 70
+# L is halved, up to twice in a step, while it is this many times the curvature that the directions lack. With
+# less of a margin, rejected steps cost more than the longer ones gain.
 L_MARGIN = 4
-# L stays above this share of its first value, so that the step's small linear system keeps half its digits.
+# L stays above this share of the norm of f″, so that a step's small linear system keeps half its digits.
 SMALLEST_L = 1e-8
-# Each time that L has fallen by the first factor, an f that may not be quadratic is probed again, and the model
-# is made anew if f″ has fallen by the second. Radiation's falls by 1e15 from a cold start.
+# Each time that L has fallen by the first factor, an f that may not be quadratic is probed again, and the
+# model is made anew if f″ has fallen by the second. That of radiation falls by 1e15 from a cold start.
 REVIEW, FLATTER = 1e-3, 0.1
 
 # A step
@@ -32,50 +32,69 @@ REVIEW, FLATTER = 1e-3, 0.1
 # A step is accurate enough at this duality gap, relative to its length in the model's norm. Any value below 1
 # makes it lower the model.
 DUALITY_GAP = 0.3
-# Each subproblem reduces its residual by this factor; the next step starts from what is left.
-SUBPROBLEM_RTOL = 0.3
+# A subproblem reduces its residual by this factor, and the next step starts from what is left. 0.03 takes
+# over half as many products with W again, and saves no step.
+SUBPROBLEM_RTOL = 0.2
 
-# The continuation
-
-# Widths are given as multiples of w's amplitude. The first is above all of w, so the problem starts convex.
-FIRST_WIDTH = 2.0
-RESTART_WIDTH = 1.0
-MOVE_WIDTHS = (1.0, 0.25, 4.0)
-# Below this width the chord changes only a fringe of the support.
-SMALLEST_WIDTH = 0.02
-STEPS_PER_WIDTH = 3
-# γ varies by this share from node to node, so that a layout does not wait for rounding to break a symmetry.
-JITTER = 0.01
-FIRST_BIAS = 0.1
-BREAKTHROUGH = 5e-3
-BIAS_STRENGTH = 0.5
-BIAS_WAVES = (2, 1, 3)
-DISCOUNT = 4
-FIRST_RESTARTS = 2
-RESTARTS_PER_RIVAL = 3
-MOST_RESTARTS = 12
-OTHER_LAYOUT = 0.2
-RIVAL = 0.05
-COARSE_MESH = 2000
-PATIENCE, LEAST_PATIENCE = 300, 8
-FULL_CREDIT = 3e-4
-RECOVERY = 0.25
-MAX_CAUTION = 6
-SUPPORT_SETTLED = 3e-3
-
-# The search
+# The continuation. Widths are multiples of w's amplitude.
 
 # The steps with γ = 0 that show how large w is.
 UNPENALISED_STEPS = 4
-# The iterations that trials may take on a problem with up to so many unknowns of u.
-TRIAL_BUDGET, SMALL_PROBLEM = 600, 1e4
+# The first width is above all of w, so that the problem starts convex. Below the last, the chord changes only
+# a fringe of the support.
+FIRST_WIDTH, SMALLEST_WIDTH = 2.0, 0.02
+# Twice as many find the same layouts.
+STEPS_PER_WIDTH = 3
+# γ varies by this share from node to node, so that a comb does not wait for rounding errors to start it.
+JITTER = 0.01
+# The deviation of log γ in the first continuation: enough to unsettle a uniform layout, and no other.
+FIRST_BIAS = 0.1
+
+# Thresholding
+
+# A failed step adds 1 to the caution, and a good one takes this much off, so about one in five fails.
+RECOVERY = 0.25
+# Beyond this caution only 3 % of the candidates would be left, and thresholding ends.
+MAX_CAUTION = 6
+# In the last descent it ends at this residual, by which the nodes that were dying have gone.
+SUPPORT_SETTLED = 3e-3
+
+# A trial
+
 LONGEST_TRIAL = 40
 # A trial that is behind is given up if, at its present rate, it needs more steps than this to draw level.
 CATCH_UP_STEPS = 8
 # A trial that is ahead ends when a step gains less than the first share of its lead and the second of the
 # scale. Any trial ends when a step gains less than the third share of the scale.
 SHARE_OF_LEAD, SETTLED, AT_REST = 0.02, 1e-4, 1e-7
-# Shares of the scale: a gain that counts as a success, and one that earns the move another turn at once.
-SUCCESS, CLEAR_SUCCESS = 1e-6, 1e-3
 # The last descent is given up after this many steps that lower neither the objective nor the residual.
 STALLED_STEPS = 200
+
+# Restarts, for an effort of 1
+
+# The deviation of log γ: enough to dictate the layout where several are about equally good.
+RESTART_BIAS = 0.5
+# The half periods across the domain, for the random biases in turn.
+BIAS_WAVENUMBERS = (2, 3, 1)
+# How far log γ is lowered for an f that may not be convex.
+DISCOUNT = 2.0
+# A problem with one good layout shows it in two restarts, and is then left alone.
+FIRST_RESTARTS, RESTARTS_PER_RIVAL, MOST_RESTARTS = 2, 3, 12
+# A rival differs by the first share of ∫w, which is more than pinned edges do, and is behind by less than the
+# second share of the scale.
+OTHER_LAYOUT, RIVAL = 0.2, 0.05
+
+# Moves, for an effort of 1
+
+# Gains, as shares of the scale: one that counts as a success, one that earns the move another turn at once,
+# and one that counts as a rival.
+SUCCESS, CLEAR_SUCCESS, BREAKTHROUGH = 1e-6, 1e-3, 5e-3
+# The widths at which the continuation is run again without a bias, as one of the moves.
+MOVE_WIDTHS = (1.0, 0.25, 4.0)
+# The iterations that moves may take in all, up to so many unknowns of u. They fall with the cube root beyond.
+TRIAL_BUDGET, SMALL_PROBLEM = 600, 1e4
+# The iterations that they may take without a gain, up to so many nodes. They fall with the square beyond, to
+# the least: at 10,000 nodes all moves together gain about 1e-4 of the objective.
+PATIENCE, COARSE_MESH, LEAST_PATIENCE = 300, 2000, 8
+# This gain, as a share of the scale, restores all the patience; a smaller one restores its part.
+FULL_CREDIT = 3e-4

@@ -1,4 +1,5 @@
 import itertools
+from dataclasses import replace
 
 from mpi4py import MPI
 
@@ -178,3 +179,25 @@ def test_a_run_goes_on_from_any_state_as_it_would_have(name):
         assert (resumed.resumed_at, resumed.iterations) == (state.iteration, whole.iterations)
         assert resumed.warnings == whole.warnings
         np.testing.assert_allclose(resumed.u, whole.u, atol=1e-5)
+
+
+def test_a_state_with_a_missing_or_unknown_entry_is_refused():
+    problem, states = RESUMED["search"](), []
+    fc.solve(problem, max_iterations=8, callback=lambda progress: states.append(progress.state))
+    scalars = states[-1].scalars
+    lacking = {name: value for name, value in scalars.items() if name != "method.search.trial.descent.width"}
+    with pytest.raises(fc.InputError, match=r"lacks the entry method\.search\.trial\.descent\.width"):
+        fc.solve(problem, start=replace(states[-1], scalars=lacking))
+    with pytest.raises(fc.InputError, match=r"unknown entry method\.model\.M"):
+        fc.solve(problem, start=replace(states[-1], scalars=scalars | {"method.model.M": 1.0}))
+    older = fc.solve(problem, start=replace(states[-1], scalars=lacking | {"method_version": 1}))
+    assert older.converged
+    assert "another version of the method" in older.warnings[0]
+
+
+@pytest.mark.parametrize("changes", [{"p": 1, "sign": "positive"}, {"p": 0.5, "mass": "consistent"}], ids=str)
+def test_the_progress_has_the_residual_of_its_point(changes):
+    problem, seen = rod(10, 3, max_amplitude=3, **changes), []
+    fc.solve(problem, callback=seen.append, effort=0.1)
+    checked = [problem.check_stationarity(progress.u, progress.w).residual for progress in seen]
+    np.testing.assert_allclose([progress.stationarity for progress in seen], checked, rtol=0.05, atol=1e-9)

@@ -1,6 +1,8 @@
 import itertools
 import re
 
+from mpi4py import MPI
+
 import dolfinx
 import numpy as np
 import pytest
@@ -25,10 +27,20 @@ def test_the_papers_2d_example(paper_square, p, objective):
     assert not result.warnings
 
 
+def on_support(problem, nodes):
+    """The objective of a local minimum with these nodes or fewer, reached from their solution for γ = 0."""
+    restricted = problem.replace(allowed=nodes)
+    start = fc.solve(restricted.replace(gamma=0), tolerance=1e-2)
+    return fc.solve(restricted, start=start, effort=1e-3, tolerance=1e-4).objective
+
+
 def test_the_non_convex_heat_example_beats_a_regular_comb_and_is_called_unresolved():
-    result = fc.solve(rod(128, 64, gamma=1e-2, p=0.1))
+    problem = rod(128, 64, gamma=1e-2, p=0.1)
+    result = fc.solve(problem)
     assert result.converged
     assert result.objective < 0.00515
+    cell = np.rint(128 * problem.U.points[:, 0])
+    assert result.objective < min(on_support(problem, cell % pitch == pitch // 2) for pitch in (4, 6, 8, 12))
     assert len(result.warnings) == 1
     assert re.search("not resolved.*larger beta or s", result.warnings[0])
 
@@ -36,12 +48,32 @@ def test_the_non_convex_heat_example_beats_a_regular_comb_and_is_called_unresolv
 def test_it_finds_the_best_of_all_supports():
     problem = rod(6, 3, gamma=0.03, p=0.3, beta=1e-4)
     inner = np.flatnonzero(problem.limits.upper)
-    objectives = []
-    for chosen in itertools.chain(*(itertools.combinations(inner, count) for count in range(1, 6))):
-        restricted = problem.replace(allowed=np.isin(np.arange(7), chosen), gamma=0)
-        driven = fc.solve(restricted, tolerance=1e-3)
-        objectives.append(problem.evaluate(driven.u, driven.w).objective)
-    assert fc.solve(problem).objective <= min(objectives) < 0.9 * max(objectives)
+    supports = itertools.chain(*(itertools.combinations(inner, count) for count in range(1, 6)))
+    objectives = [on_support(problem, np.isin(np.arange(7), chosen)) for chosen in supports]
+    assert min(objectives) < 0.9 * max(objectives)
+    assert fc.solve(problem).objective == pytest.approx(min(objectives), rel=1e-6)
+
+
+def insulated_square(cells):
+    U = fc.SpaceTime(dolfinx.mesh.create_unit_square(MPI.COMM_SELF, cells, cells), T=1, steps=8)
+    boundary = {"default": {"flux": 0}}
+    f = fc.Heat(U, conductivity=0.1, target=lambda t, x: t + 0 * x[0], boundary=boundary, theta=0.5)
+    return fc.Problem(f, alpha=1e-4, beta=3e-3, gamma=0.13, p=0.5, s=0.5, kind="regional")
+
+
+def test_the_insulated_square_comes_near_the_best_of_eight_starts():
+    assert fc.solve(insulated_square(32), effort=0.5).objective < 1.005 * 0.097913
+
+
+def test_effort_buys_a_better_minimum():
+    problem = insulated_square(10)
+    quick, long = (fc.solve(problem, effort=effort) for effort in (0.01, 0.5))
+    assert long.iterations > 2 * quick.iterations
+    assert long.objective < 0.999 * quick.objective
+    with pytest.raises(fc.InputError, match="effort"):
+        fc.solve(problem, effort=0)
+    with pytest.raises(fc.InputError, match="effort is an option of the default method"):
+        fc.solve(problem, method="mm", effort=2)
 
 
 @pytest.mark.parametrize(

@@ -5,8 +5,7 @@ p = 1; for τ = 0 it is the true one. Unlike those of ψ_ε, its minimisers have
 zero has to pay the whole price τ^p to get past the width.
 """
 
-import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,36 +15,20 @@ from fracctl.solvers import tuning
 from fracctl.solvers.quasi_newton.context import Context, Point
 from fracctl.solvers.quasi_newton.curvature import Curvature
 
-_WAVES = 6
-
 
 @dataclass(frozen=True)
 class Bias:
-    """A smooth random factor exp(strength · (φ − discount)) on γ, which leads to another layout.
+    """The factor exp(`exponent`) on γ at each node, which leads a continuation towards another layout."""
 
-    φ has mean 0 and variance 1, and is a sum of plane waves with about `waves` half periods in the domain.
-    """
-
-    seed: int
-    waves: float
-    strength: float
-    discount: float = 0.0
+    exponent: Floats
     halved: bool = False
 
     def weaker(self) -> "Bias | None":
         """That of the next width: half as strong, and after that none."""
-        return None if self.halved else replace(self, strength=self.strength / 2, halved=True)
-
-    def factor(self, context: Context) -> Floats:
-        rng, mass = np.random.default_rng(self.seed), context.U.node_weights * context.limits.allowed
-        vectors, phases = rng.normal(size=(3, _WAVES)), rng.uniform(0, 2 * np.pi, _WAVES)
-        field = np.cos(np.pi * self.waves / math.sqrt(2) * context.position @ vectors + phases).sum(axis=1)
-        measure, first, second = context.comm.allreduce(np.array([mass.sum(), mass @ field, mass @ field**2]))
-        deviation = math.sqrt(max(second / measure - (first / measure) ** 2, 1e-6))
-        return np.exp(self.strength * (np.clip((field - first / measure) / deviation, -3, 3) - self.discount))
+        return None if self.halved else Bias(self.exponent / 2, halved=True)
 
 
-def term(context: Context, gamma: float, width: float, point: Point, bias: Bias | None = None) -> float:
+def term(context: Context, gamma: float, width: float, point: Point, bias: Bias | None) -> float:
     """The relaxed γ ∫|w|^p."""
     if not width:
         return gamma * point.penalty
@@ -53,7 +36,7 @@ def term(context: Context, gamma: float, width: float, point: Point, bias: Bias 
     return gamma * global_sum(context.comm, _weights(context, bias) @ powers)
 
 
-def slope(context: Context, gamma: float, width: float, w: Floats, bias: Bias | None = None) -> Floats:
+def slope(context: Context, gamma: float, width: float, w: Floats, bias: Bias | None) -> Floats:
     """The term's partial derivatives at w. It is concave, so they give a majorant."""
     if not gamma:
         return np.zeros_like(w)
@@ -84,4 +67,4 @@ def narrower(context: Context, model: Curvature, gamma: float, width: float, w: 
 
 def _weights(context: Context, bias: Bias | None) -> Floats:
     weights = context.U.node_weights * (1 + tuning.JITTER * context.noise)
-    return weights * bias.factor(context) if bias else weights
+    return weights * np.exp(bias.exponent) if bias else weights

@@ -20,7 +20,7 @@ def natural_residual(context: Context, point: Point, gamma: float) -> float:
 
 def _residual(context: Context, point: Point, gamma: float) -> float:
     U, comm, alpha = context.U, context.comm, context.problem.alpha
-    slope = continuation.slope(context, gamma, 0.0, point.w) / U.node_weights
+    slope = continuation.slope(context, gamma, 0.0, point.w, None) / U.node_weights
     working = context.working_set(np.isfinite(slope) & context.limits.allowed)
     limits, gradient = working.limits, context.lumped(point.gradient)
     u, w, slope = (working.restrict(values) for values in (point.u, point.w, slope))
@@ -40,6 +40,7 @@ def _residual(context: Context, point: Point, gamma: float) -> float:
     pull = U.time_weights @ (limits.reach(descent) * (limits.reach(wanted) >= w))
     moved = limits.clip(wanted, w)
     moved -= u
-    w_moved = np.clip(w - (regularity + slope - pull) * (amplitude / envelope_force), 0.0, limits.upper) - w
+    w_moved = np.minimum((pull - regularity - slope) * (amplitude / envelope_force), limits.upper - w)
+    w_moved = np.where(w > 0, w_moved, np.maximum(w_moved, 0.0))
     largest = [limits.length(moved).max(initial=0.0), np.abs(w_moved).max(initial=0.0)]
     return global_max(comm, largest) / amplitude

@@ -14,9 +14,9 @@ from fracctl.solvers.quasi_newton.context import Context, Point
 from fracctl.solvers.quasi_newton.curvature import Curvature
 from fracctl.solvers.quasi_newton.descent import Descent
 from fracctl.solvers.quasi_newton.residual import natural_residual
-from fracctl.solvers.support_search.budget import Budget, coarseness
+from fracctl.solvers.support_search.budget import Budget
 from fracctl.solvers.support_search.moves import MOVES
-from fracctl.solvers.support_search.restarts import Restarts
+from fracctl.solvers.support_search.restarts import Restarts, first_bias
 from fracctl.solvers.support_search.schedule import CONTINUATION, Schedule
 from fracctl.solvers.support_search.sensitivity import sensitivity_at
 from fracctl.solvers.support_search.trial import Trial
@@ -82,11 +82,7 @@ class Search:
         if not cold:
             search.stage, search.trial = "first", search._trial(context, Descent(start, gamma))
         if share == 1:
-            search.restarts = Restarts(
-                allowed=max(effort - 1, 0) + effort * tuning.FIRST_RESTARTS * math.sqrt(coarseness(context)),
-                per_rival=effort * tuning.RESTARTS_PER_RIVAL,
-                most=effort * max(tuning.MOST_RESTARTS * math.sqrt(coarseness(context)), 2),
-            )
+            search.restarts = Restarts.of(context, effort)
         return search
 
     @classmethod
@@ -110,8 +106,9 @@ class Search:
             self._keep_if_better(context)
             if descent.steps >= tuning.UNPENALISED_STEPS and descent.decrease < math.inf:
                 self.stage = "first"
-                bias = continuation.Bias(seed=0, waves=tuning.BIAS_WAVES[0], strength=tuning.FIRST_BIAS)
-                self.trial = self._continuation(context, model, descent.point, tuning.FIRST_WIDTH, bias)
+                self.trial = self._continuation(
+                    context, model, descent.point, tuning.FIRST_WIDTH, first_bias(context)
+                )
         else:
             over = self.trial.is_over(self.incumbent)
             if self.stage == "move":
@@ -146,9 +143,9 @@ class Search:
         elif self.origin:
             self.restarts.compare(context, self.gamma, self.origin, end)
             self.origin = None
-        if not context.is_zero(self.best) and (bias := self.restarts.next_bias(context)):
+        if not context.is_zero(self.best) and (bias := self.restarts.next_bias(context, self.best.w)):
             self.stage, self.origin = "restart", self.best
-            self.trial = self._continuation(context, model, self.best, tuning.RESTART_WIDTH, bias)
+            self.trial = self._continuation(context, model, self.best, tuning.FIRST_WIDTH, bias)
             return
         for move in () if self.budget.is_spent or context.problem.p == 1 else self.schedule.order():
             if trial := self._open(context, model, move):
