@@ -46,7 +46,7 @@ def test_vectors_shrink_along_themselves(comm):
 class Turned:
     """A scalar objective of the component of u along a direction that turns in time, plus the rest's norm."""
 
-    convex, offset = True, 0.0
+    convex, weight, offset = True, 0.0, 0.0
 
     def __init__(self, scalar):
         self.scalar, S = scalar, scalar.U
@@ -59,11 +59,13 @@ class Turned:
 
     def value(self, u):
         along, rest = self.split(u)
-        return self.scalar.value(along) + 1e-3 * self.U.inner(rest - self.offset, rest - self.offset) / 2
+        return (
+            self.scalar.value(along) + self.weight * self.U.inner(rest - self.offset, rest - self.offset) / 2
+        )
 
     def gradient(self, u):
         along, rest = self.split(u)
-        return self.scalar.gradient(along)[:, None] * self.direction + 1e-3 * (rest - self.offset)
+        return self.scalar.gradient(along)[:, None] * self.direction + self.weight * (rest - self.offset)
 
 
 @pytest.mark.parametrize("p", [1, 0.5])
@@ -74,6 +76,7 @@ def test_a_vector_problem_that_is_a_scalar_one_in_disguise(p):
     assert vector.objective == pytest.approx(expected.objective, rel=1e-9)
     np.testing.assert_allclose(envelope(vector), envelope(expected), atol=1e-4)
     # Pulled sideways, the vectors on the envelope have to turn.
+    f.weight = 1e-3
     f.offset = f.split(10 * random_control(scalar.U, 0)[:, None] * np.ones((2, 1)))[1]
     assert (
         solved(scalar.replace(f=f), effort=0.2).evaluations["gradient"] < 3 * vector.evaluations["gradient"]

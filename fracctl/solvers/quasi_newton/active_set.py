@@ -54,7 +54,9 @@ class ActiveSet:
         # A vector on the envelope turns by w / |centre| of what its centre does. A scalar cannot turn.
         self._turning: Floats | None = None
         if u.ndim == 3:
-            self._turning = limits.spread(w / np.maximum(limits.reach(centre), np.where(w > 0, w, 1.0)))
+            beyond = ~limits.inactive(u, w) & (w > 0)
+            length = np.maximum(limits.reach(centre), w)
+            self._turning = limits.spread(np.divide(w, length, out=np.ones_like(length), where=beyond))
 
         count, rows = len(directions), math.prod(u.shape[:-1])
         weighted = (self._normal * working.root).reshape(rows, len(w))
