@@ -146,7 +146,7 @@ def test_a_bistable_equation_is_ignited_though_zero_is_stationary():
 def test_a_zero_boundary_that_blocks_the_answer_is_named(comm):
     f = fc.Tracking(line(8, 2, comm=comm), target=lambda x: 1.0 * (np.abs(x[0]) > 0.99))
     problem = fc.Problem(f, alpha=1, beta=1e-3, gamma=1e-2, p=1, s=0.3, kind="spectral")
-    assert "because of the zero boundary" in solved(problem).warnings[0]
+    assert 'only at the boundary, where boundary = "zero"' in solved(problem).warnings[-1]
     assert solved(problem.replace(kind="regional", boundary="free")).objective < f.value(f.U.zeros())
 
 

@@ -71,7 +71,6 @@ class Context:
         self.is_convex = self.f_is_convex and self.problem.p == 1
         self.everywhere = self._working = WorkingSet(self.problem)
         self._at_gamma = self.problem
-        self.last_sensitivity: object = None
 
     def at_gamma(self, gamma: float) -> Problem:
         """The problem with this γ."""

@@ -33,7 +33,7 @@ def accelerate(run: Run) -> Iterator[Iterate]:
     method = _resume(context) or _begin(context)
     strategy = method.fixed_gamma or method.coverage_limit
     assert strategy
-    while not method.search.stalled:
+    while not method.search.stopping.stalled:
         search = method.search
         model = method.model = renewed(context, method.model, search.trial.descent.point)
         run.memory["curvature"] = model
@@ -82,7 +82,7 @@ def _begin(context: Context) -> _Method:
     if context.run.local:
         gamma = context.problem.sparsity.gamma
         search = Search.descend(context, gamma, start, polish=True)
-        return _Method(_first_model(context, start), search, FixedGamma(rounds=1), None)
+        return _Method(first_model(context, start), search, FixedGamma(rounds=1), None)
     if context.problem.max_coverage is None:
         fixed = FixedGamma()
         search = fixed.first(context, start)

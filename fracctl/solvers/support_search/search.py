@@ -5,20 +5,19 @@ import math
 from dataclasses import dataclass, field
 from typing import Self
 
-from fracctl.problem.stationarity import check_stationarity
 from fracctl.runtime.arrays import Floats
 from fracctl.runtime.parallel import global_any
 from fracctl.solvers import tuning
-from fracctl.solvers.quasi_newton import continuation
 from fracctl.solvers.quasi_newton.context import Context, Point
+from fracctl.solvers.quasi_newton.continuation import Bias, smallest_value
 from fracctl.solvers.quasi_newton.curvature import Curvature
 from fracctl.solvers.quasi_newton.descent import Descent
-from fracctl.solvers.quasi_newton.residual import natural_residual
 from fracctl.solvers.support_search.budget import Budget
 from fracctl.solvers.support_search.moves import MOVES
 from fracctl.solvers.support_search.restarts import Restarts, first_bias
 from fracctl.solvers.support_search.schedule import CONTINUATION, Schedule
-from fracctl.solvers.support_search.sensitivity import sensitivity_at
+from fracctl.solvers.support_search.sensitivity import Sensitivity
+from fracctl.solvers.support_search.stopping import StoppingRule
 from fracctl.solvers.support_search.trial import Trial
 
 logger = logging.getLogger(__name__)
@@ -37,7 +36,7 @@ class Search:
         least, most: The coverage that `best` has to keep.
         origin: The best point when the present restart began.
         incumbent: The objective that the present descent has to beat.
-        stationarity, idle: In the last descent, the lowest residual and the steps since any progress.
+        opening: The envelope that the next step is to start from, as a move has proposed.
     """
 
     gamma: float
@@ -48,12 +47,15 @@ class Search:
     budget: Budget
     restarts: Restarts = field(default_factory=Restarts)
     schedule: Schedule = field(default_factory=Schedule)
+    stopping: StoppingRule = field(default_factory=StoppingRule)
     least: float = 0.0
     most: float = math.inf
     origin: Point | None = None
     incumbent: float = math.inf
-    stationarity: float = math.inf
-    idle: int = 0
+    opening: Floats | None = None
+
+    def __post_init__(self) -> None:
+        self._sensitivity: Sensitivity | None = None
 
     @classmethod
     def begin(
@@ -74,10 +76,11 @@ class Search:
         """
         best = start if start.objective(gamma) <= context.run.zero_objective else context.zero()
         effort = share * context.run.settings.effort
-        budget = Budget.of(context, effort)
         if context.is_convex or gamma == 0:
             return cls.descend(context, gamma, best, polish=polish)
-        search = cls(gamma, best, Trial(Descent(start, 0.0)), "unpenalised", polish, budget)
+        search = cls(
+            gamma, best, Trial(Descent(start, 0.0)), "unpenalised", polish, Budget.of(context, effort)
+        )
         search.least, search.most = coverage
         if not cold:
             search.stage, search.trial = "first", search._trial(context, Descent(start, gamma))
@@ -91,17 +94,18 @@ class Search:
         stage = "polish" if polish else "first"
         return cls(gamma, start, Trial(Descent(start, gamma)), stage, polish, Budget.of(context, 0))
 
-    @property
-    def stalled(self) -> bool:
-        return self.idle > tuning.STALLED_STEPS
-
     def advance(self, context: Context, model: Curvature) -> None:
         """Take one iteration, and prepare the next."""
-        self.trial.advance(context, model)
+        flip = None if self.opening is None else self._nodes(context, model).flip(self.opening, forced=True)
+        self.opening = None
+        self.trial.advance(context, model, flip)
         descent = self.trial.descent
         if self.stage == "polish":
             model.allow_update()
-            self._check(context)
+            if self.stopping.is_met(context, descent):
+                self.stage = "done"
+            self.best, self._sensitivity = descent.point, None
+            self.trial.thresholding &= self.stopping.residual > tuning.SUPPORT_SETTLED
         elif self.stage == "unpenalised":
             self._keep_if_better(context)
             if descent.steps >= tuning.UNPENALISED_STEPS and descent.decrease < math.inf:
@@ -128,7 +132,7 @@ class Search:
         # With the coverage fixed, a lower sparsity term is no gain if the rest pays for it.
         useful = self.most == math.inf or point.objective(0.0) <= self.best.objective(0.0)
         if gain > _TIE * point.scale(gamma) and useful and self._fits(context, point.w):
-            self.best = point
+            self.best, self._sensitivity = point, None
 
     def _next_trial(self, context: Context, model: Curvature) -> None:
         objective, end = self.best.objective(self.gamma), self.trial.descent.point
@@ -151,10 +155,8 @@ class Search:
             if trial := self._open(context, model, move):
                 self.stage, self.schedule.move, self.trial = "move", move, trial
                 return
-        self.stage, self.trial = (
-            "polish" if self.polish else "done",
-            self._trial(context, Descent(self.best, self.gamma)),
-        )
+        self.stage = "polish" if self.polish else "done"
+        self.trial = self._trial(context, Descent(self.best, self.gamma))
 
     def _open(self, context: Context, model: Curvature, move: str) -> Trial | None:
         """The move's next trial, if it has one left."""
@@ -163,10 +165,11 @@ class Search:
             if level == len(tuning.MOVE_WIDTHS) or context.is_zero(self.best):
                 return None
             return self._continuation(context, model, self.best, tuning.MOVE_WIDTHS[level])
-        nodes = sensitivity_at(context, self.best, self.gamma, model)
+        nodes = self._nodes(context, model)
         while (w := MOVES[move](nodes, self.schedule.level(move))) is not None:
             if global_any(context.comm, w) and self._fits(context, w):
-                return Trial(Descent(self.best, self.gamma), opening=w)
+                self.opening = w
+                return Trial(Descent(self.best, self.gamma))
             self.schedule.lower(move)
         return None
 
@@ -179,36 +182,13 @@ class Search:
     def _support_is_free(self, context: Context) -> bool:
         return context.problem.p < 1 and self.most == math.inf and self.budget.patience > 0
 
-    def _continuation(
-        self,
-        context: Context,
-        model: Curvature,
-        point: Point,
-        share: float,
-        bias: continuation.Bias | None = None,
-    ) -> Trial:
-        width = max(
-            share * context.amplitude(point.w), continuation.smallest_value(context, model, self.gamma)
-        )
-        return self._trial(context, Descent(point, self.gamma, width, bias))
+    def _nodes(self, context: Context, model: Curvature) -> Sensitivity:
+        """The sensitivity of the best point, which all moves share until one succeeds."""
+        self._sensitivity = self._sensitivity or Sensitivity(context, self.best, self.gamma, model.local)
+        return self._sensitivity
 
-    def _check(self, context: Context) -> None:
-        """End the last descent if it is stationary, and watch its progress."""
-        tolerance, descent = context.run.settings.tolerance, self.trial.descent
-        self.best = point = descent.point
-        objective, scale = point.objective(self.gamma), point.scale(self.gamma)
-        self.idle += 1
-        if objective < self.incumbent - tuning.SUCCESS * scale:
-            self.incumbent, self.idle = objective, 0
-        residual = natural_residual(context, point, self.gamma)
-        if residual < tuning.SUPPORT_SETTLED:
-            self.trial.thresholding = False
-        if residual < tolerance:
-            problem = context.at_gamma(self.gamma)
-            residual = check_stationarity(problem, point.u, point.w, point.gradient).residual
-            # βWw was summed up step by step, which is what the two residuals may differ by.
-            self.best = descent.point = context.refreshed(point)
-        if residual < 0.9 * self.stationarity:
-            self.stationarity, self.idle = residual, 0
-        if residual < tolerance:
-            self.stage = "done"
+    def _continuation(
+        self, context: Context, model: Curvature, point: Point, share: float, bias: Bias | None = None
+    ) -> Trial:
+        width = max(share * context.amplitude(point.w), smallest_value(context, model, self.gamma))
+        return self._trial(context, Descent(point, self.gamma, width, bias))

@@ -6,7 +6,6 @@ import numpy as np
 
 from fracctl.runtime.arrays import Floats, Mask
 from fracctl.solvers.quasi_newton.context import Context, Point
-from fracctl.solvers.quasi_newton.curvature import Curvature
 from fracctl.solvers.quasi_newton.flip import Flip
 from fracctl.spaces.components import Components, connected_components
 from fracctl.spaces.neighbours import largest_nearby, widened
@@ -105,11 +104,3 @@ class Sensitivity:
             x = np.divide((1 - p) * b + root, (2 - p) * c, out=x.copy(), where=c > 0)
             x = np.clip(x, least, context.limits.upper) * (pull > 0)
         return height, best
-
-
-def sensitivity_at(context: Context, point: Point, gamma: float, model: Curvature) -> Sensitivity:
-    """That of a point. Asking again for the same one costs nothing, as the moves do until one succeeds."""
-    last = context.last_sensitivity
-    if not isinstance(last, Sensitivity) or last.point is not point or last.gamma != gamma:
-        last = context.last_sensitivity = Sensitivity(context, point, gamma, model.local)
-    return last

@@ -11,7 +11,7 @@ from fracctl.solvers.quasi_newton.context import Context
 from fracctl.solvers.quasi_newton.curvature import Curvature
 from fracctl.solvers.quasi_newton.descent import Descent
 from fracctl.solvers.quasi_newton.flip import Flip
-from fracctl.solvers.support_search.sensitivity import Sensitivity, sensitivity_at
+from fracctl.solvers.support_search.sensitivity import Sensitivity
 from fracctl.spaces.neighbours import largest_nearby, widened
 
 _GOLDEN = 0.6180339887498949
@@ -19,36 +19,30 @@ _GOLDEN = 0.6180339887498949
 
 @dataclass
 class Trial:
-    """A descent, with a change of the support in its first step or hard thresholding in all.
+    """A descent, with or without hard thresholding in its steps.
 
     Thresholding removes the nodes that are not worth their cost, and adds those that are. Each is judged
     with the others held, so many at once may overshoot. A step that fails makes the next ones more cautious.
 
     Attributes:
-        opening: The envelope that the first step is to start from, whatever that does to the objective.
         caution: At 0 all weak nodes go. From 1 on no two are neighbours, and each unit more halves them.
     """
 
     descent: Descent
     thresholding: bool = False
-    opening: Floats | None = None
     caution: float = 0.0
 
-    def advance(self, context: Context, model: Curvature) -> None:
-        """Take one iteration."""
-        descent, flip = self.descent, None
-        if self.opening is not None:
-            flip = sensitivity_at(context, descent.point, descent.gamma, model).flip(
-                self.opening, forced=True
-            )
-            self.opening = None
-        elif self.thresholding and not descent.width and not context.is_zero(descent.point):
-            flip = self._threshold(sensitivity_at(context, descent.point, descent.gamma, model))
+    def advance(self, context: Context, model: Curvature, flip: Flip | None = None) -> None:
+        """Take one iteration, which begins with a move's `flip` if there is one."""
+        descent = self.descent
+        if self.thresholding and not descent.width and not context.is_zero(descent.point):
+            flip = self._threshold(Sensitivity(context, descent.point, descent.gamma, model.local))
         taken = descent.advance(context, model, flip)
         if flip and not flip.forced:
-            self.caution = (
-                max(self.caution - tuning.RECOVERY, 1.0) * (self.caution > 0) if taken else self.caution + 1
-            )
+            if not taken:
+                self.caution += 1
+            elif self.caution:
+                self.caution = max(self.caution - tuning.RECOVERY, 1.0)
             self.thresholding = self.caution <= tuning.MAX_CAUTION
 
     def is_over(self, incumbent: float) -> bool:

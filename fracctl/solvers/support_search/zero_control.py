@@ -9,8 +9,6 @@ from fracctl.solvers.quasi_newton.context import Context, Point
 
 # The share of the break-even γ that the user is told to try.
 _SAFELY_BELOW = 0.9
-# The zero boundary is blamed if f falls this many times as steeply with a control there as anywhere else.
-_STEEPER = 10
 
 
 def zero_control_warning(context: Context, zero: Point, threshold: float) -> str:
@@ -19,13 +17,6 @@ def zero_control_warning(context: Context, zero: Point, threshold: float) -> str
     # For p = 1, zero is stationary exactly if γ is at least this pull at every allowed node.
     pull = context.U.time_weights @ limits.reach(-context.lumped(zero.gradient))
     allowed = global_max(context.comm, pull * limits.allowed)
-    blocked = global_max(context.comm, pull * (context.problem.amplitude_bounds > 0) * ~limits.allowed)
-    if blocked > _STEEPER * allowed:
-        return (
-            "The result is the zero control because of the zero boundary: the control lowers f mainly at "
-            'boundary nodes, where w is fixed to zero. Set boundary = "free", or put the actuators `on` the '
-            "boundary."
-        )
     if context.is_convex or (context.f_is_convex and allowed == 0):
         claim = "The zero control is best: no actuator is worth its cost."
     elif context.f_is_convex:
