@@ -35,7 +35,7 @@ class Room:
 
     @property
     def area_is_limited(self) -> bool:
-        return self.max_area < self.allowed.area * (1 - 1e-9)
+        return self.max_area < self.allowed.area
 
     @property
     def has_space(self) -> bool:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Protocol, Self
 
-from shapely import Polygon
+from shapely import Geometry, Polygon
 
 from fracctl.design.room import Room
 from fracctl.runtime.arrays import Floats, Indices
@@ -38,7 +38,13 @@ class Shapes(Protocol):
         """What is added to the logarithm of the objective to keep the zones in shape, and its derivative."""
 
     def moved(self, room: Room, x: Floats) -> Self:
-        """The zones at x, ready for the next descent."""
+        """The zones at x."""
+
+    def renewed(self, room: Room) -> Self:
+        """Nearly the same zones, in good order for the next descent."""
+
+    def regions(self, room: Room) -> list[Geometry]:
+        """The zones' outlines before they are repaired."""
 
     def built(self, room: Room) -> list[Polygon]:
         """Outlines that keep all the room's limits. There may be fewer than `count`, or none."""

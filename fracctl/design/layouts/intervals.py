@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 import shapely
-from shapely import Polygon
+from shapely import Geometry, Polygon
 
 from fracctl.design.layouts.family import ByShare, Pullback
 from fracctl.design.model.quadratic_program import Infeasible, Rows, minimise_quadratic
@@ -42,6 +42,9 @@ class Intervals:
     def moved(self, room: Room, x: Floats) -> Self:
         return type(self)(x.reshape(-1, 2) * _UNIT)
 
+    def renewed(self, room: Room) -> Self:
+        return self
+
     def shares(self, room: Room, x: Floats) -> tuple[Floats, Pullback]:
         raster = room.raster
         steps, slopes = smooth_step((x[:, None] * _UNIT - raster.centres[:, 0]) / raster.h)
@@ -70,6 +73,9 @@ class Intervals:
         return Rows(matrix, np.concatenate([-gaps, outward * own.ravel()]))
 
     def built(self, room: Room) -> list[Polygon]:
+        return room.repaired(self.regions(room))
+
+    def regions(self, room: Room) -> list[Geometry]:
         """The nearest intervals that keep the limits. Gaps of less than half a pixel are closed."""
         matrix, bounds = self._limits(room)
         rows = Rows(np.vstack([matrix, np.tile([-1.0, 1.0], self.count)]), np.append(bounds, room.max_area))
@@ -82,4 +88,4 @@ class Intervals:
             )
         except Infeasible:
             return []
-        return room.repaired([shapely.box(left, 0, right, 1) for left, right in ends.reshape(-1, 2)])
+        return [shapely.box(left, 0, right, 1) for left, right in ends.reshape(-1, 2)]

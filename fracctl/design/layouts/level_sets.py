@@ -66,12 +66,14 @@ class LevelSets:
         return x, x - _DEPTH / 2, x + _DEPTH / 2
 
     def moved(self, room: Room, x: Floats) -> Self:
-        """The outlines at x, once repaired: a spline knows nothing of widths, nor of being connected."""
-        moved = type(self)(x.reshape(self.coefficients.shape))
-        regions = moved._regions(room, 0.0)
+        return type(self)(x.reshape(self.coefficients.shape))
+
+    def renewed(self, room: Room) -> Self:
+        """Once repaired: a spline knows nothing of widths, nor of being connected."""
+        regions = self.regions(room)
         zones = room.repaired(regions)
         lost = sum((region & room.allowed).area for region in regions) - sum(zone.area for zone in zones)
-        return moved if lost < room.width**2 / 4 or not zones else self.of_shapes(room.raster, zones)
+        return self if lost < room.width**2 / 4 or not zones else self.of_shapes(room.raster, zones)
 
     def shares(self, room: Room, x: Floats) -> tuple[Floats, Pullback]:
         """Each level's distance from the top one gives the odds of its zone against that one's."""
@@ -122,9 +124,9 @@ class LevelSets:
         return float(x @ gradient) / 2, gradient
 
     def built(self, room: Room) -> list[Polygon]:
-        return room.within_area(lambda shrink: self._regions(room, shrink))
+        return room.within_area(lambda shrink: self.regions(room, shrink))
 
-    def _regions(self, room: Room, shrink: float) -> list[Geometry]:
+    def regions(self, room: Room, shrink: float = 0.0) -> list[Geometry]:
         """Where each zone's level is the largest, once that of the bare part is raised."""
         raster, fineness = room.raster, 3
         rows, columns = (_basis(size, fineness)[0] for size in raster.index.shape)

@@ -6,16 +6,15 @@ from typing import Self
 
 import numpy as np
 import scipy.sparse
-import shapely
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 from shapely import Geometry, Polygon
 
 from fracctl.design.layouts.family import ByShare, Pullback
 from fracctl.design.layouts.skeleton import resampled, subdivided
+from fracctl.design.layouts.tube_outlines import tube_outlines
 from fracctl.design.raster import smooth_step
 from fracctl.design.room import Room
-from fracctl.design.shapes import ARC_SEGMENTS
 from fracctl.runtime.arrays import Floats, Indices
 
 # Of the penalty on overlaps, which are measured in radii, beside the logarithm of the objective.
@@ -72,7 +71,10 @@ class Tubes:
         return x.ravel(), np.maximum(x - reach, [-np.inf, -np.inf, 1.0]).ravel(), (x + reach).ravel()
 
     def moved(self, room: Room, x: Floats) -> Self:
-        return type(self)(*resampled(x.reshape(-1, 3) * room.radius, self.edges))
+        return type(self)(x.reshape(-1, 3) * room.radius, self.edges)
+
+    def renewed(self, room: Room) -> Self:
+        return type(self)(*resampled(self.nodes, self.edges))
 
     def shares(self, room: Room, x: Floats) -> tuple[Floats, Pullback]:
         raster, (matrix, transposed, edges, labels) = room.raster, self._spline
@@ -134,7 +136,7 @@ class Tubes:
         return firmness * _STIFFNESS * value, firmness * _STIFFNESS * (transposed @ gradient).ravel()
 
     def built(self, room: Room) -> list[Polygon]:
-        return room.within_area(lambda shrink: self._shrunk(room, shrink)._outlines(room))
+        return room.within_area(lambda shrink: self._shrunk(room, shrink).regions(room))
 
     def _shrunk(self, room: Room, share: float) -> Self:
         """With the radii brought towards the smallest, and the ends drawn in."""
@@ -146,35 +148,10 @@ class Tubes:
         nodes[:, 2] -= share * (nodes[:, 2] - room.radius)
         return type(self)(nodes, self.edges)
 
-    def _outlines(self, room: Room) -> list[Geometry]:
-        """The tubes, each first pushed clear of the narrowest form of those before it."""
+    def regions(self, room: Room) -> list[Geometry]:
         matrix, edges = subdivided(self.edges, len(self.nodes), 3)
         beads, labels = matrix @ self.nodes, self.labels[matrix.indices[matrix.indptr[:-1]]]
-        free, spines, tubes = room.core, [], []
-        for zone in range(self.count):
-            own = np.flatnonzero(labels == zone)
-            astray = own[~shapely.contains_xy(free, *beads[own, :2].T)]
-            if len(astray) and not free.is_empty:
-                lines = shapely.shortest_line(free, shapely.points(beads[astray, :2]))
-                beads[astray, :2] = shapely.get_coordinates(lines)[::2]
-            pairs = beads[edges[labels[edges[:, 0]] == zone]]
-            line = shapely.line_merge(shapely.multilinestrings(pairs[..., :2]))
-            line = shapely.Point(pairs[0, 0, :2]) if line.is_empty else line.simplify(1e-3 * room.radius)
-            spines.append(line.buffer(room.radius, quad_segs=ARC_SEGMENTS))
-            tubes.append(
-                _swept(pairs[pairs[..., 2].max(axis=1) > 1.005 * room.radius]).simplify(1e-3 * room.radius)
-            )
-            free = free - line.buffer(2 * room.radius, quad_segs=ARC_SEGMENTS)
-        taken = shapely.union_all(spines)
-        return [spine | (tube - (taken - spine)) for spine, tube in zip(spines, tubes, strict=True)]
-
-
-def _swept(pairs: Floats) -> Geometry:
-    """The union of the convex hulls of pairs of discs."""
-    angles = np.linspace(0, 2 * np.pi, 4 * ARC_SEGMENTS, endpoint=False)
-    circles = pairs[..., None, :2] + pairs[..., None, 2:] * np.column_stack([np.cos(angles), np.sin(angles)])
-    hulls = shapely.convex_hull(shapely.linestrings(circles.reshape(len(pairs), 2 * len(angles), 2)))
-    return shapely.union_all([Polygon(), *hulls])
+        return tube_outlines([beads[edges[labels[edges[:, 0]] == zone]] for zone in range(self.count)], room)
 
 
 def _pixels_near(room: Room, first: Floats, step: Floats) -> tuple[Indices, Indices]:

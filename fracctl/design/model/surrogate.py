@@ -103,7 +103,7 @@ class Surrogate:
     def evaluate(self, shares: Floats, program: SignalProgram | None = None) -> Evaluation:
         """The best signals for zones that cover these shares, (zones, pixels), of the pixels."""
         curvature, (table, centre, constant) = self.curvature, self._expanded
-        covered = np.flatnonzero(shares > 0)
+        covered = np.flatnonzero(shares != 0)
         starts = np.searchsorted(covered, np.arange(len(shares) + 1) * shares.shape[1])
         sparse = scipy.sparse.csr_array(
             (shares.flat[covered], covered % shares.shape[1], starts), shares.shape

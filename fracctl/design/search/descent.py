@@ -18,9 +18,11 @@ from fracctl.runtime.arrays import Floats
 _AREA_STIFFNESS = 20.0
 # For each leg of a descent: how stiff the penalties are, since soft ones let shapes slide past each other;
 # and how many times worse than its rival a layout may be after it, or it is given up.
-LEGS = ((0.7, 2.2), (1.0, 1.4), (1.0, 1.15), (1.0, 1.06), (2.0, 1.02), (3.0, 1.0))
-FIRM_LEGS = ((3.0, np.inf), (6.0, np.inf))
+LEGS = ((0.7, 2.2), (1.0, 1.45), (1.0, 1.18), (1.0, 1.08), (2.0, 1.04), (3.0, 1.02))
+_FIRMEST = 6.0
 _ITERATIONS = 30
+# Outlines that lose less than this against their smooth shapes win most of it back in `settle`.
+_RECOVERABLE = 1.25
 
 
 class Judge(Protocol):
@@ -33,9 +35,10 @@ class Judge(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """Shapes, the outlines that are built from them, and by how much these exceed the free density's f.
+    """Shapes, and the outlines that are built from them.
 
     Attributes:
+        excess: By how much they are expected to exceed the free density's f.
         price: The multiplier of the limit on the area: d log(excess) / d log(area), negated.
     """
 
@@ -51,45 +54,74 @@ def descend(
     floor: float,
     room: Room,
     *,
-    price: float = 1.0,
-    rival: float = np.inf,
+    price: float,
+    rival: float,
     legs: Sequence[tuple[float, float]] = LEGS,
 ) -> tuple[Candidate | None, float]:
     """Legs of L-BFGS-B on log(objective − floor). Returns a candidate, and the work that it took.
 
     There is no candidate if the shapes stay above `rival`, or cannot be built.
     """
-    before, work = np.inf, 0.0
-    for firmness, patience in legs:
+    promised, work = np.inf, 0.0
+    for number, (firmness, patience) in enumerate(legs):
+        shapes, before = shapes.renewed(room) if number else shapes, promised
         work += shapes.work
-        shapes, excess, price = _leg(shapes, judge, floor, room, price, firmness)
-        if excess > 1.02 * patience * rival:
+        shapes, promised, price = _leg(shapes, judge, floor, room, price, firmness)
+        if promised > patience * rival:
             return None, work
-        if excess > 0.995 * before:
+        if promised > 0.995 * before:
             break
-        before = excess
     work += shapes.work
     if not (outlines := shapes.built(room)):
         return None, work
     excess = judge.evaluate(room.raster.shares(outlines)).value - floor
+    if promised < excess < _RECOVERABLE * promised:
+        excess = 0.7 * promised + 0.3 * excess
     return Candidate(shapes, outlines, excess, price), work
 
 
+def settle(candidate: Candidate, judge: Judge, floor: float, room: Room, legs: int) -> Candidate | None:
+    """Short legs with stiff penalties, which allow for how the outlines differ from the smooth shapes."""
+    shapes, excess, price = candidate.shapes, candidate.excess, candidate.price
+    for _ in range(legs):
+        outlines, smooth = (
+            room.repaired(shapes.regions(room)),
+            shapes.shares(room, shapes.variables(room)[0])[0],
+        )
+        defect = room.raster.shares(outlines) - smooth if len(outlines) == shapes.count else 0.0
+        # A piece that has broken off is no small difference; the stiff penalties are to mend it.
+        defect = (
+            defect
+            if np.sum(np.abs(defect) * room.raster.areas) < 0.05 * np.sum(smooth * room.raster.areas)
+            else 0.0
+        )
+        shapes, excess, price = _leg(shapes, judge, floor, room, price, _FIRMEST, defect)
+    outlines = shapes.built(room)
+    return Candidate(shapes, outlines, excess, price) if outlines else None
+
+
 def _leg(
-    shapes: Shapes, judge: Judge, floor: float, room: Room, price: float, firmness: float
+    shapes: Shapes,
+    judge: Judge,
+    floor: float,
+    room: Room,
+    price: float,
+    firmness: float,
+    defect: Floats | float = 0.0,
 ) -> tuple[Shapes, float, float]:
     """The shapes after one leg, the excess that they promise within the limits, and the new price."""
     start, low, high = shapes.variables(room)
-    areas, program = room.raster.areas, judge.program(shapes.count)
-    limited = shapes.most_area(room) < room.allowed.area * (1 - 1e-9)
-    weights, price = areas / shapes.most_area(room) * limited, price * limited
+    program, stiffness = judge.program(shapes.count), firmness * _AREA_STIFFNESS
+    limited = shapes.most_area(room) < room.allowed.area
+    weights, price = limited * room.raster.areas / (0.9995 * shapes.most_area(room)), limited * price
     # Below this the logarithm turns linear, since a model can fall below the floor.
     knee = 1e-3 * abs(judge.evaluate(shapes.shares(room, start)[0], program).value - floor) + 1e-30
-    best, stiffness = (np.inf, start, np.inf, price), firmness * _AREA_STIFFNESS
+    best = (np.inf, start, np.inf, price)
 
     def objective(x: Floats) -> tuple[float, Floats]:
         nonlocal best
         shares, pullback = shapes.shares(room, x)
+        shares = shares + defect
         evaluation = judge.evaluate(shares, program)
         excess = evaluation.value - floor
         over = (shares @ weights).sum() - 1

@@ -9,7 +9,7 @@ from fracctl.design.fitting.fitter import Fit, Fitter
 from fracctl.design.model.building import centred
 from fracctl.design.model.rounding import rounded, rounded_number
 from fracctl.design.room import Room
-from fracctl.design.search.descent import FIRM_LEGS, Candidate, Judge, descend
+from fracctl.design.search.descent import Candidate, Judge, settle
 from fracctl.design.search.steering import Steering
 from fracctl.design.simulation import Simulation
 from fracctl.runtime.arrays import Floats
@@ -76,6 +76,6 @@ def _field(fit: Fit, room: Room) -> Floats:
 
 def _moved(candidate: Candidate, judge: Judge, floor: float, room: Room, legs: int) -> Candidate | None:
     try:
-        return descend(candidate.shapes, judge, floor, room, price=candidate.price, legs=FIRM_LEGS[:legs])[0]
+        return settle(candidate, judge, floor, room, legs)
     except (shapely.errors.GEOSException, ConvergenceError):
         return None
