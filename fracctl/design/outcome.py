@@ -51,7 +51,7 @@ def make_design(
             zones=_zones(rival.fit, posed), error=rival.built.error, objective=rival.built.objective
         )
     free_error, free_objective = _free_density(search, checker, checked)
-    binding = binding_limits(search, checked)
+    binding = binding_limits(search, checked, free_error)
     u = posed.simulation(checked.fit.outlines).control(checked.fit.tuned.densities.T)
 
     unmet = shortfalls(checked, search, free_error, binding)

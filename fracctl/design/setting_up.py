@@ -100,7 +100,7 @@ def make_fitter(setting: Setting, tell: Callable[[float], object]) -> tuple[Fitt
     on_pixels = Simulation(posed.f, posed.mesh.pixel_loads(raster), counts=posed.counts)
     units = natural_units(on_pixels, raster, weights)
     on_pixels = replace(on_pixels, units=units)
-    power = setting.actuators.get("max_power")
+    power = setting.actuators["max_power"]
     supply = Supply(
         _SIGNS[setting.actuators["sign"]],
         _on_pixels(setting.amplitude / units.density, on_pixels, raster.areas),

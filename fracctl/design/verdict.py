@@ -23,12 +23,16 @@ _ADVICE = {
     "max_temperature": "allow a higher temperature",
     "min_temperature": "allow a lower temperature",
 }
+_ONLY_FOR_ZONES = ("zones", "channels", "min_width", "max_coverage")
 # A geometric limit costs what this much more room would gain. One that costs next to nothing does not bind.
 _MORE_ROOM, _NEGLIGIBLE = 0.25, 0.005
 
 
-def binding_limits(search: Search, checked: Checked) -> list[str]:
-    """The limits that the design has reached, by the share of f that each is estimated to cost."""
+def binding_limits(search: Search, checked: Checked, free: Error) -> list[str]:
+    """The limits that the design has reached, by the share of f that each is estimated to cost.
+
+    If even a free density misses the tolerance, those that hold for it too come first.
+    """
     fit, floor = checked.fit, search.floor
     scale = (fit.tuned.value if fit.error else fit.tuned.value - floor) or 1.0
     gains = {name: gain / scale for name, gain in _supply_gains(search, fit).items()}
@@ -43,7 +47,9 @@ def binding_limits(search: Search, checked: Checked) -> list[str]:
         gains["allowed"] = floor / scale - max(
             gains.get(name, 0.0) for name in ("max_power", "max_amplitude", "sign")
         )
-    return sorted((name for name in gains if gains[name] > _NEGLIGIBLE), key=lambda name: -gains[name])
+    hopeless = free is not None and free["rms"] > (search.fitter.options.tolerance or np.inf)
+    reached = [name for name in gains if gains[name] > _NEGLIGIBLE]
+    return sorted(reached, key=lambda name: (hopeless and name in _ONLY_FOR_ZONES, -gains[name]))
 
 
 def _supply_gains(search: Search, fit: Fit) -> dict[str, float]:

@@ -76,7 +76,6 @@ def test_a_stopped_search_gives_a_design_and_goes_on_to_the_same_end(plain, told
         fc.design_zones(rod(SELF), **ASKED, start=states[-2][:100])
 
 
-@pytest.mark.skipif(not hasattr(fc.Problem, "max_power"), reason="needs max_power")
 def test_one_channel_within_a_density_and_a_power(plain):
     cap = 0.8 * max(zone.density.max() for zone in plain.zones)
     power = 0.7 * sum(zone.power for zone in plain.zones).max()
