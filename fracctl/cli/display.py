@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Self
 
 from fracctl.case.running import Listener
 from fracctl.cli.console import say, warn
+from fracctl.runtime import activity
 from fracctl.runtime.launcher import launch
 
 if TYPE_CHECKING:
@@ -31,7 +32,7 @@ class Display(Listener, logging.Handler):
     """
 
     def __init__(self, *, quiet: bool, speaks: bool) -> None:
-        super().__init__(logging.WARNING)
+        super().__init__(logging.INFO)
         self._silent, self._speaks = quiet or not speaks, speaks
         self._warned: set[str] = set()
         self._design_stage = ""
@@ -40,6 +41,7 @@ class Display(Listener, logging.Handler):
 
     def __enter__(self) -> Self:
         logging.getLogger("fracctl").addHandler(self)
+        activity.logger.setLevel(logging.INFO)
         # Open MPI gives its ranks a terminal even when its own output goes to a file.
         if not self._silent and sys.stdout.isatty() and launch() is None:
             from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
@@ -52,11 +54,15 @@ class Display(Listener, logging.Handler):
 
     def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
         logging.getLogger("fracctl").removeHandler(self)
+        activity.logger.setLevel(logging.NOTSET)
         if self._spinner is not None:
             self._spinner.stop()
 
     def emit(self, record: logging.LogRecord) -> None:
-        self.warn(record.getMessage())
+        if record.levelno >= logging.WARNING:
+            self.warn(record.getMessage())
+        elif record.name == activity.logger.name:
+            (self.note if getattr(record, "lasting", False) else self.stage)(record.getMessage())
 
     def warn(self, text: str, *, context: str = "") -> None:
         """Show a warning once: one that was logged may also be in the summary, or in every run's."""

@@ -1,12 +1,16 @@
 """The dense format: each rank computes and holds its own rows."""
 
+from typing import Any
+
 import numpy as np
 from dolfinx.fem import FunctionSpace
 
-from fracctl.fractional.clusters.partition import Panel, Partition, octants
-from fracctl.fractional.entries import Entries
+from fracctl.fractional.clusters.partition import Panel, Partition
+from fracctl.fractional.clusters.tree import octants
+from fracctl.fractional.entries import FAR_TASK, Entries
+from fracctl.runtime.activity import Meter
 from fracctl.runtime.arrays import Floats, Indices
-from fracctl.runtime.kernels import allocating_kernel, kernel
+from fracctl.runtime.kernels import kernel
 
 
 def dense_bytes(V: FunctionSpace) -> float:
@@ -16,9 +20,9 @@ def dense_bytes(V: FunctionSpace) -> float:
 
 def dense_columns(partition: Partition, panels: list[Panel], entries: Entries) -> Floats:
     """This rank's rows of the integral or regional matrix, as (all nodes, owned nodes)."""
-    mesh, nodes, rows = partition.mesh, partition.tree.order, partition.rows
+    mesh, nodes, rows = partition.mesh, partition.nodes, partition.rows
     # NumPy asks for huge pages, which makes the first write several times faster than PETSc's own allocation.
-    matrix = np.empty((mesh.size, len(rows)))
+    matrix = np.zeros((mesh.size, len(rows)))
     _write_panels(matrix, partition, panels, entries)
     _write_blocks(matrix, partition)
 
@@ -31,23 +35,25 @@ def dense_columns(partition: Partition, panels: list[Panel], entries: Entries) -
         kept[nodes],
         kept[mesh.owned],
         sums,
+        (np.zeros(mesh.size, dtype=bool), np.empty(len(rows)), np.empty(len(rows))),
     )
-    diagonal = kept[mesh.owned] * (entries.row_sums[mesh.owned] - sums)
-    matrix[mesh.dofs[mesh.owned], np.arange(len(rows))] = diagonal
+    matrix[mesh.dofs[mesh.owned], np.arange(len(rows))] = entries.diagonal(sums)
     return matrix
 
 
 def _write_panels(matrix: Floats, partition: Partition, panels: list[Panel], entries: Entries) -> None:
     """An entry between two of this rank's nodes is computed once, and mirrored."""
-    nodes, rows, rows_before = partition.tree.order, partition.rows, partition.rows_before
-    mine = np.diff(rows_before) > 0
-    column_of_row = np.flatnonzero(mine)
-    for span, columns in panels:
-        columns = columns[~mine[columns] | (rows_before[columns] >= span.start)]
-        places = np.arange(span.start, span.stop)
+    nodes, rows, rows_before = partition.nodes, partition.rows, partition.rows_before
+    column_of_row, meter = (
+        np.flatnonzero(np.diff(rows_before)),
+        Meter(partition.mesh.comm, FAR_TASK, len(rows)),
+    )
+    for span, panel_columns, mirrored in panels:
+        places, columns = np.arange(span.start, span.stop), panel_columns.astype(np.int64)
         entries.fill(matrix.reshape(-1), places, rows[span], columns * len(rows), nodes[columns])
-        later = columns[mine[columns] & (rows_before[columns] >= span.stop)]
+        later = columns[len(columns) - mirrored :]
         _mirror(matrix, places, column_of_row[span], rows_before[later], later)
+        meter.advance(len(places))
 
 
 @kernel
@@ -60,11 +66,11 @@ def _mirror(matrix: Floats, rows: Indices, as_columns: Indices, as_rows: Indices
 
 def _write_blocks(matrix: Floats, partition: Partition) -> None:
     """From the finest level up, so that each node's basis can be handed on to its box's parent."""
-    levels = partition.tree.levels[2:]
+    levels = partition.levels[2:]
     if not any(len(level.partners) for level in levels):
         return
     bases = partition.bases(np.arange(partition.mesh.size))
-    mine = partition.mesh.owners[partition.tree.order] == partition.mesh.comm.rank
+    mine = partition.mesh.mine[partition.nodes]
     for level in reversed(levels):
         starts, _, stops = partition.rows_of(level)
         row_bases = bases[mine]
@@ -77,20 +83,25 @@ def _write_blocks(matrix: Floats, partition: Partition) -> None:
                     slice(level.starts[source], level.stops[source]),
                 )
                 np.matmul(bases[columns] @ right, (row_bases[rows] @ left).T, out=matrix[columns, rows])
-        for start, stop, octant in zip(level.starts, level.stops, octants(level), strict=True):
+        for start, stop, octant in zip(level.starts, level.stops, octants(level.places), strict=True):
             bases[start:stop] = bases[start:stop] @ partition.couplings.transfers[octant].T
 
 
-@allocating_kernel
+@kernel
 def _reorder(
-    matrix: Floats, places: Indices, rows: Indices, column_kept: Floats, row_kept: Floats, sums: Floats
+    matrix: Floats,
+    places: Indices,
+    rows: Indices,
+    column_kept: Floats,
+    row_kept: Floats,
+    sums: Floats,
+    work: Any,
 ) -> None:
     """In one pass and in place: move column j to places[j], with its entries in the order `rows`.
 
     On the way, sum the rows and zero what is not kept.
     """
-    done = np.zeros(len(matrix), dtype=np.bool_)
-    carried, displaced = np.empty(len(rows)), np.empty(len(rows))
+    done, carried, displaced = work
     for j in range(len(matrix)):
         if not done[j]:
             for i in range(len(rows)):

@@ -17,9 +17,7 @@ class HierarchicalOperator:
         self._row_of_dof = np.argsort(mesh.dofs[partition.rows])
         self._dof_of_row = np.argsort(self._row_of_dof)
         self._kept = ~entries.fixed[mesh.owned]
-        self.diagonal = self._kept * (
-            entries.row_sums[mesh.owned] - self._off_diagonal(np.ones(len(mesh.owned)))
-        )
+        self.diagonal = entries.diagonal(self._off_diagonal(np.ones(len(mesh.owned))))
 
     def apply(self, x: Floats) -> Floats:
         return self._kept * self._off_diagonal(self._kept * x) + self.diagonal * x

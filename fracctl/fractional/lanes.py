@@ -14,7 +14,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from fracctl.runtime.arrays import Floats
 
@@ -64,26 +64,33 @@ def lanewise(emit: Callable[..., ir.Value], *operands: Any) -> tuple[Any, Callab
     return result(*operands), generate
 
 
-def _overload_arithmetic(instruction: str, *operators: Any) -> None:
-    @intrinsic
-    def apply(_context: Any, a: Any, b: Any) -> Any:
-        return lanewise(lambda builder, x, y: getattr(builder, instruction)(x, y, flags=("contract",)), a, b)
+def _define_arithmetic(instruction: str, *operators: Any) -> None:
+    """As instructions. An overload would be a function, compiled anew for each pair of types."""
 
-    def operation(a: Any, b: Any) -> Any:
-        return apply(a, b)
+    def emit(builder: ir.IRBuilder, x: ir.Value, y: ir.Value) -> ir.Value:
+        return getattr(builder, instruction)(x, y, flags=("contract",))
 
-    # Else only a counter tells the four apart, and it differs between the processes that fill the cache.
-    operation.__qualname__ = instruction
+    def result(a: Any, b: Any) -> Any:
+        return lanewise(emit, a, b)[0].return_type if isinstance(a, Lanes) or isinstance(b, Lanes) else None
+
+    def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
+        return lanewise(emit, *signature.args)[1](context, builder, signature, values)
+
     for python_operator in operators:
-        overload(python_operator, jit_options={"forceinline": True, "no_cfunc_wrapper": True}, strict=False)(
-            lambda a, b: operation if isinstance(a, Lanes) or isinstance(b, Lanes) else None
-        )
+        type_callable(python_operator)(lambda _context: result)
+        for operands in (
+            (Lanes, Lanes),
+            (Lanes, types.Number),
+            (Lanes, types.Boolean),
+            (types.Number, Lanes),
+        ):
+            lower_builtin(python_operator, *operands)(generate)
 
 
-_overload_arithmetic("fadd", operator.add, operator.iadd)
-_overload_arithmetic("fsub", operator.sub, operator.isub)
-_overload_arithmetic("fmul", operator.mul, operator.imul)
-_overload_arithmetic("fdiv", operator.truediv)
+_define_arithmetic("fadd", operator.add, operator.iadd)
+_define_arithmetic("fsub", operator.sub, operator.isub)
+_define_arithmetic("fmul", operator.mul, operator.imul)
+_define_arithmetic("fdiv", operator.truediv)
 
 
 @intrinsic

@@ -1,4 +1,4 @@
-"""The whole mesh on every rank, as plain arrays in a form that does not depend on the ranks or the units."""
+"""A rank's patch of the mesh, as plain arrays in a form that does not depend on the ranks or the units."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,25 +8,23 @@ from mpi4py import MPI
 
 import numpy as np
 import scipy.sparse
-from dolfinx.fem import FunctionSpace
+from numpy.typing import NDArray
 
-from fracctl.fractional.tiles import compact_order
-from fracctl.mesh.geometry import flat_frame
 from fracctl.runtime.arrays import Floats, Indices, Mask
-from fracctl.runtime.parallel import lasting
-from fracctl.spaces import p1
 
 
 @dataclass(frozen=True, eq=False)
 class Triangulation:
     """Nodes are numbered by position, and so are the cells and their corners.
 
+    So two patches have what they share in the same order, and round it alike.
+
     Attributes:
         points: Coordinates (nodes, 3), zero beyond the dimension, in multiples of `unit`.
         cells: Node numbers (cells, dim + 1), ascending in each cell.
         unit: A typical cell's size, so that high powers of lengths stay in range.
         dofs: The global index of each node in the function space.
-        owners: The rank that owns each node.
+        ranges: The first global index of each rank, and then the number of nodes.
     """
 
     comm: MPI.Intracomm
@@ -34,7 +32,7 @@ class Triangulation:
     cells: Indices
     unit: float
     dofs: Indices
-    owners: Indices
+    ranges: Indices
 
     @property
     def dim(self) -> int:
@@ -45,16 +43,27 @@ class Triangulation:
         return len(self.points)
 
     @cached_property
-    def nodes(self) -> Indices:
-        """The node of each global index: the inverse of `dofs`."""
+    def owners(self) -> Indices:
+        return np.searchsorted(self.ranges, self.dofs, side="right") - 1
+
+    @cached_property
+    def mine(self) -> Mask:
+        return self.owners == self.comm.rank
+
+    @cached_property
+    def _by_dof(self) -> Indices:
         return np.argsort(self.dofs)
 
     @cached_property
     def owned(self) -> Indices:
         """This rank's nodes, in the order of its rows."""
-        return self.nodes[self.owners[self.nodes] == self.comm.rank]
+        return self._by_dof[self.mine[self._by_dof]]
 
-    @cached_property
+    def nodes_of(self, dofs: Indices) -> Indices:
+        """The nodes with these global indices, or `size` for those that the patch lacks."""
+        nodes = self._by_dof[np.searchsorted(self.dofs[self._by_dof], dofs).clip(max=self.size - 1)]
+        return np.where(self.dofs[nodes] == dofs, nodes, self.size).astype(np.int32)
+
     def _cofactors(self) -> Floats:
         """Row m is the gradient of barycentric coordinate m + 1, times the Jacobian determinant."""
         edges = np.tile(np.eye(3), (len(self.cells), 1, 1))
@@ -64,7 +73,7 @@ class Triangulation:
     @cached_property
     def _determinants(self) -> Floats:
         first_edges = self.points[self.cells[:, 1]] - self.points[self.cells[:, 0]]
-        return np.einsum("ck,ck->c", self._cofactors[:, 0], first_edges)
+        return np.einsum("ck,ck->c", self._cofactors()[:, 0], first_edges)
 
     @cached_property
     def measures(self) -> Floats:
@@ -73,7 +82,7 @@ class Triangulation:
     @cached_property
     def gradients(self) -> Floats:
         """The gradients (cells, dim + 1, 3) of the barycentric coordinates."""
-        rest = self._cofactors / self._determinants[:, None, None]
+        rest = self._cofactors() / self._determinants[:, None, None]
         return np.concatenate([-rest.sum(axis=1, keepdims=True), rest], axis=1)
 
     @cached_property
@@ -99,7 +108,36 @@ class Triangulation:
 
     def is_mine(self, simplices: Indices) -> Mask:
         """Which of these simplices this rank works on."""
-        return self.owners[simplices[:, 0]] == self.comm.rank
+        return self.mine[simplices[:, 0]]
+
+    def rows_on_owners(self, matrix: scipy.sparse.csr_array) -> scipy.sparse.csr_array:
+        """With what other ranks have in this rank's rows added, in the columns of its patch. Collective."""
+        if self.comm.size == 1:
+            return matrix.tocsr()
+        foreign = np.flatnonzero(~self.mine)
+        entries = matrix.tocsr()[foreign].tocoo()
+        rows, columns, values = self._sent_home(foreign[entries.row], self.dofs[entries.col], entries.data)
+        columns = self.nodes_of(columns)
+        known = columns < self.size
+        return matrix + scipy.sparse.csr_array(
+            (values[known], (rows[known], columns[known])), shape=matrix.shape
+        )
+
+    def sum_on_owners(self, values: Floats | Indices) -> Floats:
+        """With what other ranks have at this rank's nodes added. Collective."""
+        foreign = np.flatnonzero(~self.mine & (values != 0))
+        nodes, arrived = self._sent_home(foreign, values[foreign])
+        return values + np.bincount(nodes, arrived, minlength=self.size)
+
+    def _sent_home(self, nodes: Indices, *columns: NDArray) -> list[NDArray]:
+        """Send each line of a table to the owner of its node, and return the table that arrives."""
+        order = np.argsort(self.owners[nodes], kind="stable")
+        ends = np.searchsorted(self.owners[nodes[order]], np.arange(1, self.comm.size))
+        parts = (np.split(column[order], ends) for column in (self.dofs[nodes], *columns))
+        dofs, *rest = map(
+            np.concatenate, zip(*self.comm.alltoall(list(zip(*parts, strict=True))), strict=True)
+        )
+        return [self.nodes_of(dofs), *rest]
 
 
 def incidence(simplices: Indices, nodes: int, values: Floats | None = None) -> scipy.sparse.csr_array:
@@ -107,25 +145,3 @@ def incidence(simplices: Indices, nodes: int, values: Floats | None = None) -> s
     data = np.ones(simplices.size) if values is None else values.ravel()
     starts = np.arange(len(simplices) + 1, dtype=np.int32) * simplices.shape[1]
     return scipy.sparse.csr_array((data, simplices.ravel(), starts), shape=(len(simplices), nodes))
-
-
-def gather_triangulation(V: FunctionSpace) -> Triangulation:
-    """Collect the mesh of a P1 space on all its ranks."""
-    comm, index_map, dim = lasting(V.mesh.comm), V.dofmap.index_map, V.mesh.topology.dim
-    local_cells = p1.owned_cells(V)
-    parts = comm.allgather(p1.node_points(V)[: index_map.size_local] @ flat_frame(V.mesh))
-    cells = np.concatenate(comm.allgather(index_map.local_to_global(local_cells.ravel()))).reshape(
-        -1, dim + 1
-    )
-    owners = np.repeat(np.arange(comm.size, dtype=np.int32), [len(part) for part in parts])
-    points = np.zeros((len(owners), 3))
-    points[:, :dim] = np.concatenate(parts)
-
-    dofs = np.lexsort(points.T)
-    dofs = dofs[compact_order(points[dofs])]
-    cells = np.sort(np.argsort(dofs).astype(np.int32)[cells], axis=1)
-    cells = cells[np.lexsort(cells.T[::-1])]
-    points = points[dofs]
-    edges = np.linalg.norm(points[cells[:, 1]] - points[cells[:, 0]], axis=1)
-    unit = 2.0 ** round(np.log2(np.median(edges)))  # a power of two, so that dividing by it is exact
-    return Triangulation(comm, points / unit, cells, unit, dofs, owners[dofs])

@@ -21,6 +21,8 @@ import numba
 from numba.core import caching
 from numba.core.extending import _Intrinsic
 
+from fracctl.runtime.activity import logger
+
 _USER_CACHE = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
 CACHE_FOLDER = Path(numba.config.CACHE_DIR or _USER_CACHE) / "fracctl"
 _COMPILER = sys.version, numba.__version__, llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
@@ -35,6 +37,15 @@ def _source(module: str) -> str:
     return inspect.getsource(sys.modules[module])
 
 
+def remember_sources(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Read them on import. By the first call, an update may have replaced the files."""
+    _source(function.__module__)
+    for value in function.__globals__.values():
+        if isinstance(value, _Intrinsic):
+            _source(value.__module__)
+    return function
+
+
 @cache
 def digest(dispatcher: Any) -> str:
     """A hash of a compiled function's source and options, its constants, and the functions that it calls."""
@@ -44,12 +55,21 @@ def digest(dispatcher: Any) -> str:
     modules = [value for value in used if isinstance(value, ModuleType) and "fracctl" in value.__name__]
     used += [vars(module).get(name) for module in modules for name in names]
     used += [cell.cell_contents for cell in function.__closure__ or ()]
-    parts = [_COMPILER, inspect.getsource(function), dispatcher.targetoptions]
+    lines = _source(function.__module__).splitlines(keepends=True)[function.__code__.co_firstlineno - 1 :]
+    parts = [_COMPILER, "".join(inspect.getblock(lines)), dispatcher.targetoptions]
     parts += [digest(value) for value in used if hasattr(value, "py_func") and value is not dispatcher]
     parts += [value for value in used if isinstance(value, int | float | tuple)]
     # An intrinsic stands for its whole module, which also defines the operators of its types.
     parts += [_source(value.__module__) for value in used if isinstance(value, _Intrinsic)]
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+
+
+@cache
+def _announce() -> None:
+    logger.info(
+        "compiling kernels, which is done once on each machine and takes up to half a minute",
+        extra={"lasting": True},
+    )
 
 
 def _numba_cache(function: Callable[..., Any], folder: Path) -> caching.FunctionCache:
@@ -68,6 +88,9 @@ def _numba_cache(function: Callable[..., Any], folder: Path) -> caching.Function
 
     class Cache(caching.FunctionCache):
         _impl_class = Files
+
+        def load_overload(self, signature: Any, context: Any) -> Any:
+            return super().load_overload(signature, context) or _announce()
 
     return Cache(function)
 
@@ -90,6 +113,8 @@ def keep_on_disk(dispatcher: Any) -> Any:
         folder = CACHE_FOLDER / f"{dispatcher.__name__.strip('_')}-{digest(dispatcher)}"
         with suppress(RuntimeError):  # there is nowhere to write
             dispatcher._cache = _numba_cache(dispatcher.py_func, folder)
+        if not any(folder.glob("*.nbc")):  # another rank may compile it while this one waits
+            _announce()
         with _turn(folder):
             return compile_or_load(signature)
 

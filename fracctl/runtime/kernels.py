@@ -5,21 +5,23 @@ from typing import Any
 
 import numba
 
-from fracctl.runtime.kernel_cache import keep_on_disk
+from fracctl.runtime.kernel_cache import keep_on_disk, remember_sources
 
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls. It cannot allocate: counting references would triple its time."""
-    return keep_on_disk(numba.njit(function, _nrt=False, **_OPTIONS))
+    return keep_on_disk(numba.njit(remember_sources(function), _nrt=False, **_OPTIONS))
 
 
 def allocating_kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls and that makes arrays."""
-    return keep_on_disk(numba.njit(function, **_OPTIONS))
+    return keep_on_disk(numba.njit(remember_sources(function), **_OPTIONS))
 
 
 def inline(function: Callable[..., Any]) -> Any:
     """Compile a function that kernels call."""
-    return numba.njit(function, forceinline=True, _nrt=False, no_cpython_wrapper=True, **_OPTIONS)
+    return numba.njit(
+        remember_sources(function), forceinline=True, _nrt=False, no_cpython_wrapper=True, **_OPTIONS
+    )

@@ -2,24 +2,22 @@
 
 from mpi4py import MPI
 
-import numpy as np
 from petsc4py import PETSc
 
 from fracctl.runtime.arrays import Floats, Indices
 
 
 class Exchange:
-    """Each row is summed on its owner, so that a rank talks only to those that it shares rows with."""
+    """Each row is summed on its owner, so that a rank talks only to those that it shares rows with.
 
-    def __init__(
-        self, comm: MPI.Intracomm, owners: Indices, given: Indices, wanted: Indices, width: int
-    ) -> None:
-        places = np.argsort(np.argsort(owners, kind="stable")).astype(PETSc.IntType)
-        sizes = width * np.count_nonzero(owners == comm.rank), width * len(owners)
-        self._table = PETSc.Vec().createMPI(sizes, bsize=width, comm=comm)
+    The ranks own consecutive rows, and this one `owned` of them.
+    """
+
+    def __init__(self, comm: MPI.Intracomm, owned: int, given: Indices, wanted: Indices, width: int) -> None:
+        self._table = PETSc.Vec().createMPI((width * owned, None), bsize=width, comm=comm)
         self._width = width
         (self._given, self._give), (self._wanted, self._take) = (
-            self._link(places[rows]) for rows in (given, wanted)
+            self._link(rows.astype(PETSc.IntType)) for rows in (given, wanted)
         )
 
     def _link(self, rows: Indices) -> tuple[PETSc.Vec, PETSc.Scatter]:

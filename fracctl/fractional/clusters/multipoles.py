@@ -3,10 +3,13 @@
 from collections import defaultdict
 from typing import NamedTuple
 
+from mpi4py import MPI
+
 import numpy as np
 
 from fracctl.fractional.clusters.exchange import Exchange
-from fracctl.fractional.clusters.partition import Partition, octants
+from fracctl.fractional.clusters.partition import Partition
+from fracctl.fractional.clusters.tree import octants
 from fracctl.fractional.lanes import WIDTH, lane_sum, load, splat
 from fracctl.runtime.arrays import Floats, Indices
 from fracctl.runtime.kernels import kernel
@@ -26,8 +29,8 @@ class MultipoleProduct:
     """Boxes are numbered through all levels. A rank's table has a row for each box with its nodes."""
 
     def __init__(self, partition: Partition) -> None:
-        mesh, levels, size = partition.mesh, partition.tree.levels, partition.couplings.size
-        firsts = np.cumsum([0, *(len(level.starts) for level in levels)])
+        mesh, levels, size = partition.mesh, partition.levels, partition.couplings.size
+        firsts = partition.tree.firsts
         starts, middles, stops = np.concatenate([partition.rows_of(level) for level in levels], axis=1)
         mine = np.flatnonzero(stops > starts)
         row_of = np.cumsum(stops > starts) - 1
@@ -38,7 +41,7 @@ class MultipoleProduct:
         for depth in range(len(levels) - 1, 2, -1):
             level, here = levels[depth], (stops > starts)[firsts[depth] : firsts[depth + 1]]
             for octant, matrix in enumerate(partition.couplings.transfers):
-                boxes = np.flatnonzero(here & (octants(level) == octant))
+                boxes = np.flatnonzero(here & (octants(level.places) == octant))
                 if len(boxes):
                     parents = firsts[depth - 1] + level.parents[boxes]
                     self._transfers.append((row_of[firsts[depth] + boxes], row_of[parents], matrix))
@@ -46,8 +49,13 @@ class MultipoleProduct:
         steps = _steps(partition, firsts, row_of)
         wanted = np.unique(np.concatenate([mine[:0], *(step.sources for step in steps)]))
         self._steps = [step._replace(sources=np.searchsorted(wanted, step.sources)) for step in steps]
-        owners = mesh.owners[partition.tree.order[np.concatenate([level.starts for level in levels])]]
-        self._exchange = Exchange(mesh.comm, owners, mine, wanted, size)
+        owners = np.where(stops > starts, mesh.comm.rank, mesh.comm.size)
+        mesh.comm.Allreduce(MPI.IN_PLACE, owners, op=MPI.MIN)
+        places, owned = (
+            np.argsort(np.argsort(owners, kind="stable")),
+            int(np.sum(owners == mesh.comm.rank)),
+        )
+        self._exchange = Exchange(mesh.comm, owned, places[mine], places[wanted], size)
 
     def add_product(self, x: Floats, y: Floats) -> None:
         table = np.zeros((len(self._spans), self._bases.shape[1]))
@@ -66,7 +74,7 @@ class MultipoleProduct:
 def _steps(partition: Partition, firsts: Indices, row_of: Indices) -> list[_Step]:
     """One for each offset: all levels share its matrices, since the kernel is homogeneous."""
     by_offset = defaultdict(list)
-    for first, level in zip(firsts[:-1], partition.tree.levels, strict=True):
+    for first, level in zip(firsts[:-1], partition.levels, strict=True):
         for targets, sources, offset, factor in partition.blocks(level):
             by_offset[offset].append(
                 (row_of[first + targets], first + sources, np.full(len(targets), factor))

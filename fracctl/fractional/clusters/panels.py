@@ -4,8 +4,9 @@ import numpy as np
 
 from fracctl.fractional.clusters.exchange import Exchange
 from fracctl.fractional.clusters.partition import Panel, Partition
-from fracctl.fractional.entries import Entries
-from fracctl.fractional.lanes import WIDTH, lane_sum, load, splat, zero_lanes
+from fracctl.fractional.entries import FAR_TASK, Entries
+from fracctl.fractional.lanes import WIDTH, lane_sum, load, splat, store, zero_lanes
+from fracctl.runtime.activity import Meter
 from fracctl.runtime.arrays import Floats, Indices
 from fracctl.runtime.kernels import kernel
 
@@ -15,49 +16,68 @@ def _padded(count: int) -> int:
 
 
 def panel_entries(panels: list[Panel]) -> int:
-    return sum((rows.stop - rows.start) * _padded(len(columns)) for rows, columns in panels)
+    return sum((rows.stop - rows.start) * _padded(len(columns)) for rows, columns, _ in panels)
 
 
 class PanelProduct:
     """The panels lie one after another in one array, row by row, each row padded to whole lanes."""
 
     def __init__(self, partition: Partition, panels: list[Panel], entries: Entries) -> None:
-        mesh, nodes = partition.mesh, partition.tree.order
+        mesh, nodes, count = partition.mesh, partition.nodes, len(partition.rows)
         self._values = zero_lanes(panel_entries(panels) // WIDTH, dtype=partition.panel_type).ravel()
-        self._spans = np.zeros((len(panels), 3), dtype=np.int64)
-        padded_columns, start = [np.zeros(0, dtype=np.int64)], 0
-        for n, (rows, columns) in enumerate(panels):
+        self._spans = np.zeros((len(panels), 4), dtype=np.int64)
+        used = np.zeros(len(nodes), dtype=bool)
+        for panel in panels:
+            used[panel.columns] = True
+        # In the vector that the panels multiply, the other ranks' nodes follow this one's.
+        foreign = used & ~mesh.mine[nodes]
+        places = np.where(foreign, count + np.cumsum(foreign) - 1, partition.rows_before[:-1]).astype(
+            np.uint32
+        )
+        self._columns = np.concatenate([places[:0], *(places[panel.columns] for panel in panels)])
+        self._exchange = Exchange(mesh.comm, count, mesh.dofs[partition.rows], mesh.dofs[nodes[foreign]], 1)
+
+        start, meter = 0, Meter(mesh.comm, FAR_TASK, count)
+        for n, (rows, columns, mirrored) in enumerate(panels):
             height, width = rows.stop - rows.start, _padded(len(columns))
             block, row_at = np.zeros(height * width), width * np.arange(height)
             entries.fill(block, row_at, partition.rows[rows], np.arange(len(columns)), nodes[columns])
             self._values[start : start + len(block)] = block
-            self._spans[n] = rows.start, rows.stop, width
-            padded_columns.append(np.resize(columns, width))
+            self._spans[n] = rows.start, rows.stop, len(columns), mirrored
             start += len(block)
-        wanted, columns = np.unique(np.concatenate(padded_columns), return_inverse=True)
-        self._columns = columns.astype(np.uint32)
-        self._exchange = Exchange(mesh.comm, mesh.owners, partition.rows, nodes[wanted], 1)
-        self._gathered = zero_lanes(int(self._spans[:, 2].max(initial=0)) // WIDTH).ravel()
+            meter.advance(height)
+        self._work = zero_lanes(2, _padded(int(self._spans[:, 2].max(initial=0))) // WIDTH).reshape(2, -1)
 
     def __call__(self, x: Floats) -> Floats:
-        y = np.empty_like(x)
-        _multiply(self._values, self._spans, self._columns, self._exchange(x).ravel(), y, self._gathered)
+        y = np.zeros_like(x)
+        _multiply(self._values, self._spans, self._columns, np.append(x, self._exchange(x)), y, self._work)
         return y
 
 
 @kernel
-def _multiply(
-    values: Floats, spans: Indices, columns: Indices, x: Floats, y: Floats, gathered: Floats
-) -> None:
+def _multiply(values: Floats, spans: Indices, columns: Indices, x: Floats, y: Floats, work: Floats) -> None:
+    """Reading the entries takes the time, so each serves its mirror image too, and zeros are passed over."""
+    gathered, mirror = work[0], work[1]
     at = first_column = 0
     for panel in range(len(spans)):
-        width = spans[panel, 2]
-        for j in range(width):
-            gathered[j] = x[columns[np.uint64(first_column + j)]]
-        first_column += width
-        for i in range(spans[panel, 0], spans[panel, 1]):
-            total = splat(0.0)
+        first, stop, count = spans[panel, 0], spans[panel, 1], spans[panel, 2]
+        width, is_zero = (count + WIDTH - 1) // WIDTH * WIDTH, True
+        for j in range(count):
+            value = gathered[np.uint64(j)] = x[columns[np.uint64(first_column + j)]]
+            is_zero &= value == 0
+        if not is_zero:
+            for j in range(count, width):
+                gathered[j] = 0.0
             for j in range(0, width, WIDTH):
-                total += load(values, at + j) * load(gathered, j)
-            at += width
-            y[i] = lane_sum(total)
+                store(mirror, j, splat(0.0))
+            for i in range(first, stop):
+                total, own, row = splat(0.0), splat(x[i]), at + (i - first) * width
+                for j in range(0, width, WIDTH):
+                    entries = load(values, row + j)
+                    total += entries * load(gathered, j)
+                    store(mirror, j, load(mirror, j) + entries * own)
+                y[i] += lane_sum(total)
+            for j in range(count - spans[panel, 3], count):
+                y[columns[np.uint64(first_column + j)]] += mirror[np.uint64(j)]
+        at += (stop - first) * width
+        first_column += count

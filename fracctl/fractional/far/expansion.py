@@ -7,7 +7,7 @@ import numpy as np
 
 from fracctl.fractional.far.indices import MultiIndices, multi_indices
 from fracctl.fractional.far.moments import moments, stars_of
-from fracctl.fractional.far.supports import RADIUS, separation, support_table
+from fracctl.fractional.far.supports import RADIUS, separation
 from fracctl.fractional.lanes import (
     WIDTH,
     any_less,
@@ -24,6 +24,7 @@ from fracctl.fractional.tiles import in_lanes, tiled
 from fracctl.fractional.triangulation import Triangulation
 from fracctl.runtime.arrays import Floats, Indices
 from fracctl.runtime.kernels import inline, kernel
+from fracctl.runtime.parallel import global_max
 
 # So many columns are expanded together, which shares the loads of the rows' moments and of the index tables.
 _TOGETHER = 4
@@ -34,6 +35,7 @@ _STEP, _RATIO, _SUM = 4, 8, 9
 _SINGLE_ORDER, _SINGLE_RATIO = 15, 2**7
 # What symmetry makes zero is rounding noise, whose products would be subnormal, and slow on some processors.
 _NOISE = 1e-12
+_NODE_BATCH = 2**10
 
 
 class Expansion:
@@ -44,27 +46,36 @@ class Expansion:
     """
 
     def __init__(
-        self, mesh: Triangulation, nodes: Indices, exponent: float, factor: float, limits: Floats
+        self,
+        mesh: Triangulation,
+        supports: Floats,
+        nodes: Indices,
+        exponent: float,
+        factor: float,
+        limits: Floats,
     ) -> None:
         stars, order = stars_of(mesh), len(limits) - 2
-        self.table = support_table(stars)
+        self.table = supports
         self.limits = limits
         self._indices = indices = multi_indices(mesh.dim, order)
         radii, degrees = self.table[:, RADIUS], np.append(indices.exponents.sum(axis=1), 0)
-        dtype = (
-            np.float32 if order <= _SINGLE_ORDER and radii.max() < _SINGLE_RATIO * radii.min() else np.float64
-        )
-        unit = 2.0 ** round(np.log2(2 * radii.min()))
+        least, greatest = -global_max(mesh.comm, -radii[nodes]), global_max(mesh.comm, radii[nodes])
+        dtype = np.float32 if order <= _SINGLE_ORDER and greatest < _SINGLE_RATIO * least else np.float64
+        unit = 2.0 ** round(np.log2(2 * least))
 
-        values = moments(stars, nodes, self.table[nodes], indices)
-        self._masses = values[:, :1].copy()
-        values /= self._masses
-        values *= unit ** -degrees[:-1]
-        for degree, (start, stop) in enumerate(pairwise(indices.degree_starts)):
-            noise = _NOISE * (radii[nodes, None] / unit) ** degree / indices.factorials[start:stop]
-            values[:, start:stop] *= np.abs(values[:, start:stop]) > noise
-        self._moments = np.zeros((len(nodes), len(degrees)), dtype=dtype)
-        self._moments[:, :-1] = values
+        self._masses, self._moments = (
+            np.empty((len(nodes), 1)),
+            np.zeros((len(nodes), len(degrees)), dtype=dtype),
+        )
+        for first in range(0, len(nodes), _NODE_BATCH):
+            batch = slice(first, first + _NODE_BATCH)
+            values = moments(stars, nodes[batch], supports[nodes[batch]], indices)
+            self._masses[batch] = values[:, :1]
+            values *= unit ** -degrees[:-1] / self._masses[batch]
+            for degree, (start, stop) in enumerate(pairwise(indices.degree_starts)):
+                noise = _NOISE * (radii[nodes[batch], None] / unit) ** degree / indices.factorials[start:stop]
+                values[:, start:stop] *= np.abs(values[:, start:stop]) > noise
+            self._moments[batch, :-1] = values
         self._row_of = np.zeros(mesh.size, dtype=np.int64)
         self._row_of[nodes] = np.arange(len(nodes))
         self._reflection = ((-1.0) ** degrees[:, None]).astype(dtype)

@@ -8,8 +8,8 @@ import scipy.sparse
 from fracctl.fractional.far.moments import Stars
 from fracctl.fractional.lanes import WIDTH, any_less, if_less, load, store
 from fracctl.fractional.tiles import in_lanes, tiled
-from fracctl.runtime.arrays import Floats, Indices
-from fracctl.runtime.kernels import allocating_kernel, inline
+from fracctl.runtime.arrays import Floats, Indices, Mask
+from fracctl.runtime.kernels import inline, kernel
 
 # The columns of a table of supports. The spread is a quadratic form: xx, xy, yy, xz, yz, zz.
 CENTRE, RADIUS, WIDEST, SPREAD, COLUMNS = 0, 3, 4, 5, 11
@@ -18,14 +18,14 @@ CENTRE, RADIUS, WIDEST, SPREAD, COLUMNS = 0, 3, 4, 5, 11
 _CLEARANCE = 1.0371
 # A support's width across the line to another one counts with this share, and that along it with the rest.
 _ACROSS = 0.4
+# The search for near nodes passes over so many tiles at once.
+_GROUP = 64
 
 
-@allocating_kernel
-def _centres_and_tails(stars: Stars) -> tuple[Floats, Floats]:
+@kernel
+def _centres_and_tails(stars: Stars, table: Floats, tails: Floats, delta: Floats) -> None:
     """Centres of mass and radii, and the mean of δδᵀ|δ|⁸ over the corners of the cells around each node."""
     count, corners = len(stars.points), stars.cells.shape[1]
-    table, tails = np.zeros((count, COLUMNS)), np.zeros((count, 3, 3))
-    delta = np.empty(3)
     for node in range(count):
         star = stars.members[stars.starts[node] : stars.starts[node + 1]]
         measure = 0.0
@@ -46,12 +46,12 @@ def _centres_and_tails(stars: Stars) -> tuple[Floats, Floats]:
                 for k in range(3):
                     for m in range(3):
                         tails[node, k, m] += weight * delta[k] * delta[m]
-    return table, tails
 
 
 def support_table(stars: Stars) -> Floats:
     """A row for each node. The spread follows the tenth moment, since high terms feel the support's tips."""
-    table, tails = _centres_and_tails(stars)
+    table, tails = np.zeros((len(stars.points), COLUMNS)), np.zeros((len(stars.points), 3, 3))
+    _centres_and_tails(stars, table, tails, np.empty(3))
     largest = np.linalg.eigvalsh(tails)[:, -1, None, None]
     spread = largest**0.2 * (_ACROSS * np.eye(3) + (1 - _ACROSS) * tails / largest)
     table[:, WIDEST] = largest.ravel() ** 0.1
@@ -84,42 +84,66 @@ def reach(radius: float, widest: float, other_radius: float, other_widest: float
     return max(_CLEARANCE * (radius + other_radius), np.sqrt((widest**2 + other_widest**2) / limit))
 
 
-@allocating_kernel
-def _near_columns(table: Floats, tiles: Floats, boxes: Floats, wanted: Indices, limit: float) -> Any:
-    counts = np.zeros(len(table) + 1, dtype=np.int64)
-    columns = np.empty(64 * len(wanted) + 2 * len(table) + WIDTH, dtype=np.int32)
-    candidates, ratios = np.empty(len(tiles), dtype=np.int64), np.empty(WIDTH)
+@inline
+def _within_reach(box: Floats, other: Floats, limit: float) -> bool:
+    square = 0.0
+    for k in range(3):
+        gap = max(max(box[0, k] - other[1, k], other[0, k] - box[1, k]), 0.0)
+        square += gap * gap
+    distance = reach(box[1, RADIUS], box[1, WIDEST], other[1, RADIUS], other[1, WIDEST], limit)
+    return square <= distance * distance
+
+
+@kernel
+def _near_columns(table: Floats, search: Any, wanted: Indices, limit: float, out: Any) -> int:
+    """List the near nodes of as many of the wanted ones as fit, and return how many those were."""
+    (tiles, boxes, groups, candidates, ratios), (counts, columns) = search, out
     home, found, filled = -1, 0, 0
-    for node in wanted:
+    for n in range(len(wanted)):
+        node = wanted[n]
         if node // WIDTH != home:
             home, found = node // WIDTH, 0
-            for t in range(len(tiles)):
-                square = 0.0
-                for k in range(3):
-                    square += (
-                        max(boxes[home, 0, k] - boxes[t, 1, k], boxes[t, 0, k] - boxes[home, 1, k], 0.0) ** 2
-                    )
-                sizes, other = boxes[home, 1], boxes[t, 1]
-                if square <= reach(sizes[RADIUS], sizes[WIDEST], other[RADIUS], other[WIDEST], limit) ** 2:
-                    candidates[found] = t
-                    found += 1
-        if filled + WIDTH * found > len(columns):
-            columns = np.concatenate((columns, columns))
-        for t in candidates[:found]:
+            for group in range(len(groups)):
+                if _within_reach(boxes[home], groups[group], limit):
+                    for t in range(group * _GROUP, min((group + 1) * _GROUP, len(tiles))):
+                        candidates[found] = t
+                        found += _within_reach(boxes[home], boxes[t], limit)
+        if filled + WIDTH * found >= len(columns):
+            return n
+        before = filled
+        for m in range(found):
+            t = candidates[m]
             ratio = separation(tiles, t, table, node, limit)[4]
             if any_less(ratio, 0.0):
                 store(ratios, 0, ratio)
                 for lane in range(min(WIDTH, len(table) - t * WIDTH)):
                     columns[filled] = t * WIDTH + lane
                     filled += ratios[lane] < 0
-        counts[node + 1] = filled
-    return counts, columns[:filled].copy()
+        counts[node] = filled - before
+    return len(wanted)
 
 
-def near_pattern(table: Floats, wanted: Indices, limit: float) -> scipy.sparse.csr_array:
-    """A matrix of zeros whose rows, for the ascending nodes in `wanted`, list the nodes near them."""
-    tiles = in_lanes(table, tiled(np.arange(len(table))))
-    boxes = np.stack([tiles.min(axis=2), tiles.max(axis=2)], axis=1)
-    ends, columns = _near_columns(table, tiles, boxes, wanted, limit)
-    starts = np.maximum.accumulate(ends).astype(np.int32)
-    return scipy.sparse.csr_array((np.zeros(len(columns)), columns, starts), shape=(len(table),) * 2)
+def near_pattern(supports: Floats, nodes: Indices, wanted: Mask, limit: float) -> scipy.sparse.csr_array:
+    """A matrix of zeros whose `wanted` rows list the near nodes, all among the ascending `nodes`."""
+    table, rows = supports[nodes], np.flatnonzero(wanted[nodes])
+    counts, parts = np.zeros(len(nodes), dtype=np.int32), [np.zeros(0, dtype=np.int32)]
+    if len(rows):
+        tiles = in_lanes(table, tiled(np.arange(len(table))))
+        low, high, firsts = tiles.min(axis=2), tiles.max(axis=2), np.arange(0, len(tiles), _GROUP)
+        groups = np.stack([np.minimum.reduceat(low, firsts), np.maximum.reduceat(high, firsts)], axis=1)
+        search = (
+            tiles,
+            np.stack([low, high], axis=1),
+            groups,
+            np.empty(len(tiles) + 1, np.int64),
+            np.empty(WIDTH),
+        )
+        columns = np.empty(8 * WIDTH * len(tiles), dtype=np.int32)
+    while len(rows):
+        done = _near_columns(table, search, rows, limit, (counts, columns))
+        parts.append(nodes[columns[: counts[rows[:done]].sum()]].astype(np.int32))
+        rows = rows[done:]
+    starts = np.zeros(len(supports) + 1, dtype=np.int32)
+    starts[nodes + 1] = counts
+    pattern = np.concatenate(parts), np.cumsum(starts, dtype=np.int32)
+    return scipy.sparse.csr_array((np.zeros(counts.sum()), *pattern), shape=(len(supports),) * 2)

@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse
 from scipy.special import rgamma
 
+from fracctl.fractional.near.boundary import Boundary
 from fracctl.fractional.near.boundary_means import (
     GRADIENTS,
     MEANS,
@@ -20,15 +21,16 @@ from fracctl.fractional.near.boundary_means import (
     empty_room,
     frames_of,
 )
-from fracctl.fractional.near.facets import Facets
 from fracctl.fractional.near.partners import Csr, add_to_row, csr_arrays
 from fracctl.fractional.near.pieces import pieces_of
 from fracctl.fractional.near.points import tail_approximants
 from fracctl.fractional.near.rules import rule_choices, rules
 from fracctl.fractional.near.simplices import Simplices
 from fracctl.fractional.potentials import Potentials
+from fracctl.fractional.triangulation import Triangulation
 from fracctl.runtime.arrays import Floats, Indices
 from fracctl.runtime.kernels import inline, kernel
+from fracctl.runtime.parallel import global_max
 
 # Up to these levels, the means are summed in single precision.
 _SINGLE_LEVEL, _SINGLE_LEVEL_IF_STRETCHED = 24, 29
@@ -51,18 +53,20 @@ class BoundaryTerm:
     def __init__(
         self,
         half: scipy.sparse.csr_array,
-        boundary: Facets,
+        mesh: Triangulation,
+        boundary: Boundary,
         cells: Simplices,
         facets: Simplices,
         potentials: Potentials,
     ) -> None:
-        mesh = boundary.mesh
         self.exterior = np.zeros((len(mesh.cells), mesh.dim + 1, mesh.dim + 1))
         self._half = csr_arrays(half)
         self._potentials = potentials
         self._radial = _radial_integrals(potentials)
-        self._rows = np.zeros((mesh.dim + 1, mesh.size)), np.empty(4, dtype=np.int64), np.empty(7)
-        is_coarse = cells.levels.min() <= _SINGLE_LEVEL and cells.levels.max() <= _SINGLE_LEVEL_IF_STRETCHED
+        # The last column takes what belongs to nodes beyond this rank's patch, which are not near.
+        self._rows = np.zeros((mesh.dim + 1, mesh.size + 1)), np.empty(4, dtype=np.int64), np.empty(7)
+        lowest, highest = (sign * global_max(mesh.comm, sign * cells.levels) for sign in (-1, 1))
+        is_coarse = lowest <= _SINGLE_LEVEL and highest <= _SINGLE_LEVEL_IF_STRETCHED
         self._room = empty_room(np.float32 if is_coarse else np.float64)
         self._geometry = _Geometry(
             cells,
@@ -70,7 +74,7 @@ class BoundaryTerm:
             frames_of(cells, mesh.gradients, np.zeros(3)),
             mesh.measures,
             facets,
-            boundary.nodes,
+            mesh.nodes_of(boundary.dofs),
             frames_of(
                 facets, boundary.gradients, -boundary.areas / np.linalg.norm(boundary.areas, axis=1)[:, None]
             ),

@@ -3,6 +3,8 @@
 from math import ceil
 from typing import Any
 
+from mpi4py import MPI
+
 import numpy as np
 import scipy.sparse
 
@@ -15,8 +17,10 @@ from fracctl.fractional.near.rules import MOST_POINTS, Rules, rule_choices, rule
 from fracctl.fractional.near.simplices import Simplices
 from fracctl.fractional.potentials import Potentials
 from fracctl.fractional.power import power
+from fracctl.runtime.activity import Meter
 from fracctl.runtime.arrays import Floats, Indices
 from fracctl.runtime.kernels import inline, kernel
+from fracctl.runtime.parallel import global_max
 
 # Up to this level of a pair of triangles, its tail is summed in single precision, at twice the speed.
 _SINGLE_LEVEL = 30
@@ -25,6 +29,7 @@ _NEEDLE_DEGREES = 3
 
 
 def add_facet_term(
+    comm: MPI.Comm,
     half: scipy.sparse.csr_array,
     facets: Simplices,
     channels: list[scipy.sparse.csr_array],
@@ -37,9 +42,12 @@ def add_facet_term(
     `level` is that of well-shaped facets.
     """
     row, half_arrays, channel_arrays = np.zeros(half.shape[1]), csr_arrays(half), [*map(csr_arrays, channels)]
-    limit, highest = ceil(level) + 1, int(facets.levels.max())
+    limit, highest = ceil(level) + 1, int(global_max(comm, facets.levels[mine]))
     plain, stretched = _work(potentials.dim, limit, 0), _work(potentials.dim, highest, _NEEDLE_DEGREES)
-    for pairs in unordered_pairs(channels[0], half, mine):
+    # From the bits of the coordinates, which are the same on all ranks.
+    coins = (np.ascontiguousarray(facets.corners).view(np.uint64) % np.uint64(8191)).sum(axis=(1, 2)) % 2
+    meter = Meter(comm, "assembling the fractional Laplacian's near entries", len(mine))
+    for pairs in unordered_pairs(channels[0], half, mine, coins.astype(np.int64), meter):
         if highest <= limit:
             means = _means(facets, pairs, potentials, plain)
         else:

@@ -5,8 +5,6 @@ from functools import cached_property
 
 import numpy as np
 import scipy.sparse
-from scipy.sparse.csgraph import connected_components
-from scipy.spatial import KDTree
 
 from fracctl.fractional.triangulation import Triangulation, incidence
 from fracctl.runtime.arrays import Floats, Indices
@@ -50,7 +48,7 @@ def _sides(dim: int) -> Indices:
 
 
 def find_facets(mesh: Triangulation) -> tuple[Facets, scipy.sparse.csr_array, Indices]:
-    """All facets; |F| times the jump of each ∂φ_i/∂n across them; and which are on the boundary."""
+    """All facets; |F| times the jump of each ∂φ_i/∂n across them; and which have one cell."""
     corners = mesh.dim + 1
     sides = mesh.cells[:, _sides(mesh.dim)].reshape(-1, mesh.dim)
     order = np.lexsort(sides.T[::-1])
@@ -72,15 +70,3 @@ def find_facets(mesh: Triangulation) -> tuple[Facets, scipy.sparse.csr_array, In
     jumps.data[np.abs(jumps.data) < 1e-13 * largest] = 0
     jumps.eliminate_zeros()
     return facets, jumps, on_boundary
-
-
-def node_sites(boundary: Facets) -> Indices:
-    """A number for the place of each node, which the two sides of a slit have in common."""
-    nodes = np.unique(boundary.nodes)
-    points = boundary.mesh.points[nodes]
-    shortest = 1 / np.linalg.norm(boundary.mesh.gradients[boundary.cells], axis=2).max()
-    twins = KDTree(points).query_pairs(1e-7 * shortest, output_type="ndarray")
-    graph = scipy.sparse.coo_array((np.ones(len(twins)), tuple(twins.T)), shape=(len(nodes),) * 2)
-    sites = np.arange(boundary.mesh.size, dtype=np.int32)
-    sites[nodes] = boundary.mesh.size + connected_components(graph, directed=False)[1]
-    return sites

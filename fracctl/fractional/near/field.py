@@ -1,4 +1,4 @@
-"""The near entries of this rank's rows, and what the rows must sum to."""
+"""The near entries of this rank's rows, and what decides their diagonal."""
 
 from typing import NamedTuple
 
@@ -7,10 +7,11 @@ import scipy.sparse
 
 from fracctl.fractional.accuracy import Accuracy
 from fracctl.fractional.far.supports import near_pattern
+from fracctl.fractional.near.boundary import Boundary, gather_boundary
 from fracctl.fractional.near.boundary_term import BoundaryTerm
 from fracctl.fractional.near.exterior import BoundarySweep
 from fracctl.fractional.near.facet_term import add_facet_term
-from fracctl.fractional.near.facets import Facets, find_facets, node_sites
+from fracctl.fractional.near.facets import find_facets
 from fracctl.fractional.near.simplices import as_simplices
 from fracctl.fractional.potentials import Potentials
 from fracctl.fractional.triangulation import Triangulation
@@ -18,20 +19,22 @@ from fracctl.runtime.arrays import Floats, Indices, Mask
 from fracctl.runtime.errors import InputError
 from fracctl.runtime.parallel import global_any
 
-_PAIR_BATCH = 2**14
+_PAIR_BATCH = 2**13
 
 
 class NearField(NamedTuple):
-    """In the triangulation's numbering and unit. Only this rank's rows are filled, but for the diagonal."""
+    """In the triangulation's numbering and unit. Only this rank's rows are complete."""
 
-    entries: scipy.sparse.csr_array
-    row_sums: Floats
+    entries: scipy.sparse.csr_array  # without the diagonal
+    summed: Mask  # the rows whose diagonal follows from their sum
+    targets: Floats  # that sum, and in the other rows the diagonal itself
     fixed: Mask  # the nodes whose rows and columns are to be zero
     unresolved: bool  # whether some pair of simplices, on any rank, was too close for the quadrature
 
 
 def near_field(
     mesh: Triangulation,
+    columns: Indices,
     supports: Floats,
     potentials: Potentials,
     accuracy: Accuracy,
@@ -41,36 +44,60 @@ def near_field(
 ) -> NearField:
     """Each rank integrates over its share of the pairs, and sends the entries to the owners of their rows."""
     facets, jumps, outer = find_facets(mesh)
-    skin = facets[outer]
-    sites = node_sites(skin)
+    mine, fixed = mesh.is_mine(facets.nodes), np.zeros(mesh.size, dtype=bool)
+    fixed[facets.nodes[outer]] = boundary == "zero"
+    skin = gather_boundary(facets[outer[mine[outer]]], supports)
+    sites = skin.sites(mesh.dofs)
     if boundary == "free" and potentials.s >= 0.5:
-        _refuse_slits(sites[skin.nodes])
-    mine = mesh.is_mine(facets.nodes)
+        _refuse_slits(skin.sites(skin.dofs))
+
+    # Between nodes inside, the integral kind's boundary terms cancel.
+    inside_only = (kind, boundary) == ("integral", "zero")
+    terms: list[tuple[Indices | slice, list[scipy.sparse.csr_array]]] = [(slice(None), [jumps])]
+    if inside_only:
+        columns = columns[~fixed[columns]]
+        jumps.data[fixed[jumps.indices]] = 0
+        jumps.eliminate_zeros()
+    elif mesh.dim > 1:
+        terms.append((outer, facets[outer].curls()))
     wanted = np.zeros(mesh.size, dtype=bool)
     wanted[jumps[mine].indices] = wanted[facets.nodes[mine]] = True
-    half = near_pattern(supports, np.flatnonzero(wanted), accuracy.limits[-1])
+    half = near_pattern(supports, np.sort(columns), wanted, accuracy.limits[-1])
 
-    unresolved = np.zeros(1, dtype=bool)
-    for which, channels in ((slice(None), [jumps]), (outer, skin.curls())):
-        if channels:
-            simplices = as_simplices(
-                mesh, facets.nodes[which], facets.stretch[which], sites, accuracy.facet_level, unresolved
-            )
-            add_facet_term(
-                half, simplices, channels, np.flatnonzero(mine[which]), potentials, accuracy.facet_level
-            )
-    distant, close = _add_boundary_term(half, skin, sites, supports, potentials, accuracy, unresolved)
+    unresolved, level = np.zeros(1, dtype=bool), accuracy.facet_level
+    for which, channels in terms:
+        nodes = facets.nodes[which]
+        simplices = as_simplices(
+            mesh.dim, mesh.points[nodes], sites[nodes], facets.stretch[which], level, unresolved
+        )
+        add_facet_term(mesh.comm, half, simplices, channels, np.flatnonzero(mine[which]), potentials, level)
+    del facets, jumps, terms, channels, simplices
 
-    if kind == "integral":
-        half, row_sums = half + close / 2, mesh.comm.allreduce((distant + close).sum(axis=1))
+    sweep = BoundarySweep(
+        mesh, skin, supports, accuracy.limits[-1], potentials.kernel_exponent, accuracy.exterior_tolerance
+    )
+    summed = np.ones(mesh.size, dtype=bool)
+    if inside_only:
+        # Close to the boundary, Hardy's inequality lets the energy bear a diagonal that is not from a sum.
+        summed = (
+            mesh.sum_on_owners(np.bincount(sweep.finish_distant_cells().ravel(), minlength=mesh.size)) == 0
+        )
+        exterior = sweep.matrix()
     else:
-        half, row_sums = half - distant / 2, np.zeros(mesh.size)
+        close = _add_boundary_term(half, mesh, skin, sweep, potentials, accuracy.boundary_level, unresolved)
+        exterior = sweep.matrix()  # from distant facets, which `half` lacks
+        half, exterior = (
+            (half + close / 2, exterior + close) if kind == "integral" else (half - exterior / 2, 0 * close)
+        )
+
     factor = potentials.constant / (2 * potentials.s)
-    entries = _to_owners(mesh, factor * (half + half.T))
-    entries.data[entries.indices == np.repeat(np.arange(mesh.size), np.diff(entries.indptr))] = 0
-    fixed = np.zeros(mesh.size, dtype=bool)
-    fixed[skin.nodes] = boundary == "zero"
-    return NearField(entries, factor * row_sums, fixed, global_any(mesh.comm, unresolved))
+    half.data *= factor
+    entries = mesh.rows_on_owners(half + half.T)
+    targets = np.where(summed, factor * mesh.sum_on_owners(exterior.sum(axis=1)), entries.diagonal())
+    entries.data[
+        entries.indices == np.repeat(np.arange(mesh.size, dtype=np.int32), np.diff(entries.indptr))
+    ] = 0
+    return NearField(entries, summed & mesh.mine & ~fixed, targets, fixed, global_any(mesh.comm, unresolved))
 
 
 def _refuse_slits(facet_sites: Indices) -> None:
@@ -83,38 +110,20 @@ def _refuse_slits(facet_sites: Indices) -> None:
 
 def _add_boundary_term(
     half: scipy.sparse.csr_array,
-    skin: Facets,
-    sites: Indices,
-    supports: Floats,
+    mesh: Triangulation,
+    skin: Boundary,
+    sweep: BoundarySweep,
     potentials: Potentials,
-    accuracy: Accuracy,
+    level: float,
     unresolved: Mask,
-) -> tuple[scipy.sparse.csr_array, scipy.sparse.csr_array]:
-    """Return the exterior's part on own cells, from distant facets (`half` lacks it) and close ones."""
-    mesh = skin.mesh
-    cells = as_simplices(mesh, mesh.cells, mesh.stretch, sites, accuracy.boundary_level, unresolved)
-    facets = as_simplices(mesh, skin.nodes, skin.stretch, sites, accuracy.boundary_level, unresolved)
-    term = BoundaryTerm(half, skin, cells, facets, potentials)
-    sweep = BoundarySweep(
-        skin, supports, accuracy.limits[-1], potentials.kernel_exponent, accuracy.exterior_tolerance
-    )
-    mine = np.flatnonzero(mesh.is_mine(mesh.cells))
-    for pairs in sweep.visit(np.arange(len(mesh.cells)), np.arange(len(skin.nodes))) if len(mine) else ():
+) -> scipy.sparse.csr_array:
+    """Return the exterior's part on this rank's cells, from the facets that are close to them."""
+    corners, sites = mesh.points[mesh.cells], skin.sites(mesh.dofs)[mesh.cells]
+    cells = as_simplices(mesh.dim, corners, sites, mesh.stretch, level, unresolved)
+    facets = as_simplices(mesh.dim, skin.corners, skin.sites(skin.dofs), skin.stretch, level, unresolved)
+    term = BoundaryTerm(half, mesh, skin, cells, facets, potentials)
+    for pairs in sweep.close_pairs():
         for start in range(0, len(pairs), _PAIR_BATCH):
             term.add(pairs[start : start + _PAIR_BATCH])
-    smooth = mesh.assemble(sweep.exterior[mine], mine)
-    return smooth, mesh.assemble(term.exterior[mine], mine)
-
-
-def _to_owners(mesh: Triangulation, matrix: scipy.sparse.csr_array) -> scipy.sparse.csr_array:
-    """The sum of all ranks' matrices, in the rows that this rank owns."""
-    if mesh.comm.size == 1:
-        return matrix
-    entries = matrix.tocoo()
-    owners = mesh.owners[entries.row]
-    parcels = [
-        tuple(part[owners == rank] for part in (entries.data, *entries.coords))
-        for rank in range(mesh.comm.size)
-    ]
-    data, rows, columns = map(np.concatenate, zip(*mesh.comm.alltoall(parcels), strict=True))
-    return scipy.sparse.csr_array((data, (rows, columns)), shape=matrix.shape)
+    mine = np.flatnonzero(mesh.is_mine(mesh.cells))
+    return mesh.assemble(term.exterior[mine], mine)

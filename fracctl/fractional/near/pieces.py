@@ -10,9 +10,10 @@ from fracctl.fractional.near.cutting import cut, empty_stack
 from fracctl.fractional.near.rules import RULE_COUNT, TOO_CLOSE, choose_rule, rules
 from fracctl.fractional.near.simplices import Simplices
 from fracctl.runtime.arrays import Floats, Indices
-from fracctl.runtime.kernels import allocating_kernel, kernel
+from fracctl.runtime.kernels import kernel
 
-_CUT_AT_ONCE = 2**15
+_CUT_AT_ONCE = 2**13
+_KINDS = RULE_COUNT**2
 # Bounding balls are well apart at this multiple of their radii. A simplex then reaches towards another
 # by about this share of its radius.
 _APART, _AHEAD = 1.21, 0.71
@@ -72,23 +73,26 @@ def _classify(
         members[n, 0], members[n, 1], members[n, 2] = a, b, n
 
 
-@allocating_kernel
 def _sorted_into_packs(members: Indices, kinds: Indices) -> tuple[Indices, Indices]:
+    ordered, packs = np.empty_like(members), np.empty((len(kinds) // WIDTH + _KINDS, 4), dtype=np.int64)
+    return ordered, packs[: _sort(members, kinds, np.zeros(_KINDS + 2, dtype=np.int64), ordered, packs)]
+
+
+@kernel
+def _sort(members: Indices, kinds: Indices, starts: Indices, ordered: Indices, packs: Indices) -> int:
     """A counting sort. Those that are too close come first, and belong to no pack."""
-    starts = np.zeros(RULE_COUNT**2 + 2, dtype=np.int64)
     for kind in kinds:
         starts[np.uint64(kind + 2)] += 1
-    packs, count = np.empty((len(kinds) // WIDTH + RULE_COUNT**2, 4), dtype=np.int64), 0
-    for kind in range(RULE_COUNT**2):
+    count = 0
+    for kind in range(_KINDS):
         starts[kind + 2] += starts[kind + 1]
         for start in range(starts[kind + 1], starts[kind + 2], WIDTH):
             packs[count, 0], packs[count, 1] = start, min(WIDTH, starts[kind + 2] - start)
-            packs[count, 2], packs[count, 3] = divmod(kind, RULE_COUNT)
+            packs[count, 2], packs[count, 3] = kind // RULE_COUNT, kind % RULE_COUNT
             count += 1
-    ordered = np.empty_like(members)
     for n in range(len(kinds)):
         at = np.uint64(starts[np.uint64(kinds[n] + 1)])
         starts[np.uint64(kinds[n] + 1)] += 1
         for k in range(3):
             ordered[at, k] = members[n, k]
-    return ordered, packs[:count]
+    return count

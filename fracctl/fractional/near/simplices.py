@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fracctl.fractional.triangulation import Triangulation
 from fracctl.runtime.arrays import Floats, Indices, Mask
 
 # Simplices that meet without sharing corners are bisected so often in vain. The sides of stretched triangles
@@ -23,27 +22,22 @@ class Simplices(NamedTuple):
 
 
 def as_simplices(
-    mesh: Triangulation,
-    nodes: Indices,
-    stretch: Floats,
-    sites: Indices,
-    level: float,
-    unresolved: Mask,
+    dim: int, corners: Floats, sites: Indices, stretch: Floats, level: float, unresolved: Mask
 ) -> Simplices:
-    """Those with the corners `nodes`. The stretch of their cells amplifies the errors."""
-    corners, stretch = mesh.points[nodes], np.log2(stretch)
+    """Cells or facets of a mesh of this dimension. The stretch of their cells amplifies the errors."""
+    stretch = np.log2(stretch)
     # The rules' errors were measured on plump triangles.
-    needles = np.clip(stretch - 1, 0, 2) * (mesh.dim == 3)
-    centres = np.einsum("nak->nk", corners) / nodes.shape[1]
+    needles = np.clip(stretch - 1, 0, 2) * (dim == 3)
+    centres = np.einsum("nak->nk", corners) / corners.shape[1]
     offsets = corners - centres[:, None]
     radii = np.sqrt(np.einsum("nak,nak->an", offsets, offsets, order="C").max(axis=0) + 1e-200)
-    scales = np.tile([1.0, 0.0], (len(nodes), 1))
+    scales = np.tile([1.0, 0.0], (len(corners), 1))
     return Simplices(
         corners,
         np.column_stack([centres, radii]),
-        sites[nodes],
+        sites.astype(np.int64),
         np.ceil(level + 2 * stretch + needles).astype(np.int32),
-        np.minimum(_DEPTH + 2 * stretch * (mesh.dim == 2), DEEPEST).astype(np.int32),
+        np.minimum(_DEPTH + 2 * stretch * (dim == 2), DEEPEST).astype(np.int32),
         scales,
         unresolved,
     )
