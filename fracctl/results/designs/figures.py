@@ -12,6 +12,7 @@ from shapely import Polygon
 from fracctl.results.designs.plan import Plan, rings, zone_colour
 from fracctl.results.designs.statements import achieved, headline
 from fracctl.results.plots import style
+from fracctl.results.plots.geometry import Facets
 from fracctl.results.plots.sheet import GivenAxes, Sheet
 from fracctl.results.saved import SavedResult
 from fracctl.results.units import Units
@@ -31,6 +32,8 @@ def drawing_figure(saved: SavedResult, ax: GivenAxes) -> Figure:
     sheet = Sheet.of(ax, 1, lambda: style.graphs(9, min(8 * _aspect(plan), 5.6) + 1.2))
     (axes,) = sheet.axes
     _draw(axes, plan, numbered=True)
+    if not plan.plane.band:
+        _draw_region_borders(axes, plan, saved)
     right, up = (f"{name} ({plan.unit})" if plan.unit else name for name in plan.directions)
     style.dress(axes, right, "" if plan.plane.band else up)
     if plan.plane.band:
@@ -125,6 +128,13 @@ def _draw(axes: Axes, plan: Plan, *, numbered: bool) -> None:
             )
     left, bottom, right, top = plan.bounds + 0.01 * plan.extent * np.array([-1, -1, 1, 1])
     axes.set(xlim=(left, right), ylim=(bottom, top), aspect="equal")
+
+
+def _draw_region_borders(axes: Axes, plan: Plan, saved: SavedResult) -> None:
+    facets = Facets.of(saved.cells)
+    between = (facets.outer >= 0) & (saved.regions[facets.inner] != saved.regions[facets.outer])
+    borders = plan.plane.flat(saved.points)[facets.nodes[between]]
+    style.draw_segments(axes, borders, color=style.MUTED, linewidth=0.8, zorder=2)
 
 
 def _patch(shape: Polygon, **look: Any) -> PathPatch:

@@ -4,7 +4,7 @@ from typing import Any
 
 from fracctl.results.designs.figures import rivals_figure
 from fracctl.results.designs.plan import Plan
-from fracctl.results.designs.schedule import size_name
+from fracctl.results.designs.ratings import ratings
 from fracctl.results.designs.statements import headline, main_figures
 from fracctl.results.escaping import html_text
 from fracctl.results.folder import DXF, LAYOUT, REPORT, SCHEDULE, SVG, ZONES
@@ -57,19 +57,15 @@ def _drawing_section(summary: dict[str, Any], png: bytes, inches: float) -> Sect
 
 def _zones_section(saved: SavedResult) -> Section:
     summary, units = saved.summary, Units(saved.summary)
-    zones, actuators = summary["design"]["zones"], summary["actuators"]
+    zones = summary["design"]["zones"]
     if not zones:
         return Section("zones", "Zones", '<p class="note">There are none.</p>')
-    amounts = {
-        "size": (size_name(summary).capitalize(), "size"),
-        "peak_power": ("Power" if saved.steady else "Peak power", "power"),
-        "peak_amplitude": ("Density" if saved.steady else "Peak density", "density"),
-        **({} if saved.steady else {"energy": ("Energy", "energy")}),
-    }
     columns = {
         "Zone": [zone["number"] for zone in zones],
         "Channel": [zone["channel"] for zone in zones],
-        **{units.label(*head): [_bare(a[key]) for a in actuators] for key, head in amounts.items()},
+        **{
+            units.label(c.heading.capitalize(), c.quantity): [*map(_bare, c.values)] for c in ratings(summary)
+        },
     }
     between = "" if saved.steady else ", and is linear between the times"
     body = f"""<p class="note">Each zone's density is uniform{between}.
@@ -102,7 +98,10 @@ def _check_section(summary: dict[str, Any]) -> Section:
     check = summary["design"]["check"]
     rows = {
         "The check, whose figures are reported": _as_built(summary),
-        "The optimiser's own": {"error": check["own_error"], "objective": check["own_objective"]},
+        "The optimiser's own, on the case's mesh": {
+            "error": check["own_error"],
+            "objective": check["own_objective"],
+        },
     }
     note = f"{html_text(check['description'])} The fields below are on the case's own mesh and times."
     return Section("check", "Check", f'<p class="note">{note}</p>{_errors("Simulation", rows, summary)}')

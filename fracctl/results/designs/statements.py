@@ -3,6 +3,7 @@
 import textwrap
 from typing import TYPE_CHECKING, Any
 
+from fracctl.results.designs.ratings import ratings
 from fracctl.results.units import Units
 from fracctl.results.wording import Statement, outcome, place
 
@@ -84,16 +85,14 @@ def rivals(summary: dict[str, Any]) -> list[Statement]:
 def drawing_notes(plan: "Plan", summary: dict[str, Any]) -> list[str]:
     """The lines under a drawing, so that it can be understood without the other files."""
     units, design = Units(summary), summary["design"]
-    lengths = "Lengths in mm." if plan.unit else "Lengths are in the mesh's unit."
+    lengths = "Drawn in mm." if plan.unit else "Drawn in the mesh's unit."
     notes = ["THE SPECIFICATION IS NOT MET: see report.html."] if design["shortfalls"] else []
     notes += [] if summary["converged"] else ["The search for this design was stopped before its end."]
     notes += textwrap.wrap(f"{lengths} {plan.view}", _LINE)
-    peak = "" if summary["steady"] else "peak "
-    notes.append(f"Each zone's size, {peak}power and {peak}density:")
-    for zone, actuator in zip(design["zones"], summary["actuators"], strict=True):
-        size, power, density = (
-            units.amount(actuator[key], quantity, 4)
-            for key, quantity in (("size", "size"), ("peak_power", "power"), ("peak_amplitude", "density"))
-        )
-        notes.append(f"Zone {zone['number']}, channel {zone['channel']}: {size}, {power}, {density}")
+    notes += ["No zone is allowed in what is drawn dark grey."] if plan.keep_out else []
+    columns = ratings(summary)[:3]
+    notes.append(f"Each zone's {', '.join(column.heading for column in columns)}:")
+    for row, zone in enumerate(design["zones"]):
+        amounts = ", ".join(units.amount(values[row], quantity, 4) for _, quantity, values in columns)
+        notes.append(f"Zone {zone['number']}, channel {zone['channel']}: {amounts}")
     return notes
