@@ -20,7 +20,7 @@ import fracctl as fc
 from tests.support import ROOT
 
 LENGTH, BREADTH, THICKNESS, CONDUCTIVITY, CAPACITY, TRANSFER = 0.15, 0.1, 0.002, 20, 3.6e6, 25
-WIDTH, COVERAGE, DENSITY, POWER, END = 0.016, 0.35, 6000, 26, 400
+WIDTH, COVERAGE, DENSITY, POWER, END = 0.016, 0.35, 5100, 26, 400
 PLATE = f"""
 [mesh]
 shape = "rectangle"
