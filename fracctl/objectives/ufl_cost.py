@@ -12,6 +12,7 @@ from fracctl.equations.ufl.assembling import InstantForm
 from fracctl.equations.ufl.convexity import is_convex
 from fracctl.equations.ufl.forms import FormMaker, derivative, make_form
 from fracctl.equations.ufl.inputs import steady_error
+from fracctl.equations.ufl.split_form import SplitForm
 from fracctl.equations.ufl.variables import Snapshot, Variables, add_between, between
 from fracctl.runtime.arrays import Floats
 from fracctl.runtime.errors import InputError
@@ -38,15 +39,17 @@ class _Functional:
             raise InputError(f"{name} must have no test or trial function")
         self.ufl, self.points = form, points
         self.form = InstantForm(variables, form, name)
+        self._has_rate = variables.unknowns["y_t"] in self.form.varying
         parts = {key: derivative(form, unknown) for key, unknown in variables.unknowns.items()}
         self.derivatives = {
-            k: InstantForm(variables, part, name) for k, part in parts.items() if not part.empty()
+            k: SplitForm(variables, part, name) for k, part in parts.items() if not part.empty()
         }
 
     def snapshots(self, states: Floats, controls: Floats) -> Iterator[tuple[_Point, Snapshot]]:
         for point in self.points:
             samples, control = states[point.samples], between(controls, point.step, point.position)
-            y, rate = point.state_shares @ samples, point.rate_shares @ samples
+            y = point.state_shares @ samples if point.sample is None else states[point.sample]
+            rate = point.rate_shares @ samples if self._has_rate else y[:0]
             yield point, Snapshot(point.step, point.position, y, rate, control, point.sample)
 
 
@@ -84,9 +87,11 @@ class UFLCost:
         for term in self._terms:
             for point, at in term.snapshots(states, controls):
                 for name, form in term.derivatives.items():
-                    vector = point.weight * form.vector(at)
+                    vector = point.weight * form(at)
                     if name == "u":
                         add_between(by_controls, point.step, point.position, vector)
+                    elif name == "y" and point.sample is not None:
+                        by_states[point.sample] += vector
                     else:
                         shares = point.state_shares if name == "y" else point.rate_shares
                         by_states[point.samples] += np.outer(shares, vector)

@@ -2,6 +2,7 @@
 
 import dolfinx
 import dolfinx.fem.petsc
+import numpy as np
 import ufl
 from dolfinx.fem import Function
 from petsc4py import PETSc
@@ -20,49 +21,67 @@ class InstantForm:
     """
 
     def __init__(self, variables: Variables, form: ufl.Form, name: str) -> None:
-        self._variables = variables
-        self._compiled = compile_form(form, name=name)
+        self.compiled = compile_form(form, name=name)
         self.varying = variables.in_form(form)
+        self.move_to = variables.mover(self.varying)
+        self._constants = None if variables.U.t in self.varying else dolfinx.fem.pack_constants(self.compiled)
         if len(form.arguments()) == 1:
             space = form.arguments()[0].ufl_function_space()
-            self._vector, self._size = Function(space).x, owned_size(space)
+            self._vector, self._is_shared = Function(space).x, variables.U.comm.size > 1
+            self._entries, self._size = self._vector.array, owned_size(space)
 
     def local_integral(self, at: Snapshot) -> float:
         """This rank's part of a functional."""
-        self._variables.move_to(at, self.varying)
-        return dolfinx.fem.assemble_scalar(self._compiled)
+        self.move_to(at)
+        return dolfinx.fem.assemble_scalar(self.compiled, self._constants)
 
     def vector(self, at: Snapshot) -> Floats:
-        self._variables.move_to(at, self.varying)
-        entries = self._vector.array
-        entries[:] = 0.0
-        dolfinx.fem.assemble_vector(entries, self._compiled)
-        self._vector.scatter_reverse(dolfinx.la.InsertMode.add)
-        return entries[: self._size].copy()
-
-    def empty_matrix(self) -> PETSc.Mat:
-        return dolfinx.fem.petsc.create_matrix(self._compiled)
-
-    def add_to(self, matrix: PETSc.Mat, at: Snapshot) -> None:
-        self._variables.move_to(at, self.varying)
-        dolfinx.fem.petsc.assemble_matrix(matrix, self._compiled)
+        self.move_to(at)
+        self._entries.fill(0.0)
+        dolfinx.fem.assemble_vector(self._entries, self.compiled, self._constants)
+        if self._is_shared:
+            self._vector.scatter_reverse(dolfinx.la.InsertMode.add)
+        return self._entries[: self._size].copy()
 
 
-class StoredMatrix:
-    """A bilinear form that is assembled once, for products with arrays of owned entries."""
+class FormMatrix:
+    """A matrix with the pattern of a bilinear form, for products with arrays of owned entries.
 
-    def __init__(self, form: InstantForm, at: Snapshot) -> None:
-        self._matrix = form.empty_matrix()
-        form.add_to(self._matrix, at)
-        self._matrix.assemble()
-        self._right, self._left = self._matrix.createVecs()
+    Attributes:
+        petsc: The matrix itself.
+        right, left: Arrays for its columns and its rows, which `right_vec` and `left_vec` share.
+    """
+
+    def __init__(self, form: InstantForm) -> None:
+        spaces, comm = form.compiled.function_spaces, form.compiled.mesh.comm
+        self._csr = None
+        # DOLFINx fills its own format in half the time, and on one rank PETSc can use the same memory.
+        if comm.size == 1 and all(space.dofmap.index_map_bs == 1 for space in spaces):
+            self._csr = csr = dolfinx.fem.create_matrix(form.compiled)
+            sizes = [space.dofmap.index_map.size_local for space in spaces]
+            pattern = (part.astype(PETSc.IntType) for part in (csr.indptr, csr.indices))
+            self.petsc = PETSc.Mat().createAIJWithArrays(sizes, (*pattern, csr.data), comm=comm)
+        else:
+            self.petsc = dolfinx.fem.petsc.create_matrix(form.compiled)
+        self.left, self.right = (np.zeros(size) for size in self.petsc.getLocalSize())
+        self.left_vec, self.right_vec = (
+            PETSc.Vec().createWithArray(array, comm=self.petsc.comm) for array in (self.left, self.right)
+        )
+
+    def add(self, form: InstantForm, at: Snapshot) -> None:
+        """Assemble a form into it. `petsc.assemble()` must follow."""
+        form.move_to(at)
+        if self._csr is None:
+            dolfinx.fem.petsc.assemble_matrix(self.petsc, form.compiled)
+        else:
+            dolfinx.fem.assemble_matrix(self._csr, form.compiled)
 
     def times(self, values: Floats) -> Floats:
-        self._right.array_w[:] = values
-        self._matrix.mult(self._right, self._left)
-        return self._left.array_r.copy()
+        self.right[:] = values
+        self.petsc.mult(self.right_vec, self.left_vec)
+        return self.left.copy()
 
     def transposed_times(self, values: Floats) -> Floats:
-        self._left.array_w[:] = values
-        self._matrix.multTranspose(self._left, self._right)
-        return self._right.array_r.copy()
+        self.left[:] = values
+        self.petsc.multTranspose(self.left_vec, self.right_vec)
+        return self.right.copy()

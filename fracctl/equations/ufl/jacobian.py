@@ -8,6 +8,7 @@ import numpy as np
 from dolfinx.fem import FunctionSpace
 from petsc4py import PETSc
 
+from fracctl.equations.ufl.assembling import FormMatrix
 from fracctl.equations.ufl.residual import Residual
 from fracctl.equations.ufl.stage import StageEquation
 from fracctl.linear.cholesky import nested_dissection
@@ -35,17 +36,17 @@ class Jacobian:
     ) -> None:
         self._comm, self._fixed, self.solver = lasting(W.mesh.comm), fixed, solver
         self.is_constant = not F.jacobian.varying
-        self.matrix = F.jacobian.empty_matrix()
-        self._rows = fixed.astype(PETSc.IntType) + self.matrix.getOwnershipRange()[0]
+        self._form = F.jacobian
+        self.matrix = FormMatrix(self._form)
+        self._rows = fixed.astype(PETSc.IntType) + self.matrix.petsc.getOwnershipRange()[0]
         self._any_fixed = global_any(self._comm, len(fixed) > 0)
-        self._x, self._b = self.matrix.createVecs()
         # The entries are brought near 1, since PETSc's threshold for pivots is an absolute one.
         first.add_jacobian(self.matrix, y, 1.0)
-        self.matrix.assemble()
-        size = self.matrix.norm(PETSc.NormType.INFINITY)
+        self.matrix.petsc.assemble()
+        size = self.matrix.petsc.norm(PETSc.NormType.INFINITY)
         self.scale = 2.0 ** -round(math.log2(size)) if 0 < size < math.inf else 1.0
         self._assemble(first, y)
-        solver.setOperators(self.matrix)
+        solver.setOperators(self.matrix.petsc)
         _choose_factorisation(solver, W)
 
     @property
@@ -57,14 +58,14 @@ class Jacobian:
     @property
     def nbytes(self) -> float:
         """The size of the matrix, its factors and PETSc's objects, after a solve with `is_serial_lu`."""
-        matrices = self.matrix, self.solver.getPC().getFactorMatrix()
+        matrices = self.matrix.petsc, self.solver.getPC().getFactorMatrix()
         return 2**15 + 12 * sum(matrix.getInfo()["nz_allocated"] for matrix in matrices)
 
     def duplicate(self) -> Self:
         """One with a matrix and PETSc's LU of its own, to be updated before it is used."""
         other = copy(self)
-        other.matrix, other.solver = self.matrix.duplicate(), PETSc.KSP().create(self._comm)
-        other.solver.setOperators(other.matrix)
+        other.matrix, other.solver = FormMatrix(self._form), PETSc.KSP().create(self._comm)
+        other.solver.setOperators(other.matrix.petsc)
         other.solver.setType("preonly")
         _use_serial_lu(other.solver.getPC())
         return other
@@ -76,29 +77,29 @@ class Jacobian:
 
     def solve(self, load: Floats, *, transposed: bool = False) -> Floats:
         """(∂R/∂y)⁻¹ load, or the same for the transpose. It is zero at the fixed unknowns."""
-        entries = self._b.array_w
-        np.multiply(self.scale, load, out=entries)
-        entries[self._fixed] = 0.0
-        (self.solver.solveTranspose if transposed else self.solver.solve)(self._b, self._x)
-        return self._x.array_r.copy()
+        matrix = self.matrix
+        np.multiply(self.scale, load, out=matrix.left)
+        matrix.left[self._fixed] = 0.0
+        matrix.left_vec.stateIncrease()  # PETSc caches norms, and has not seen NumPy write
+        (self.solver.solveTranspose if transposed else self.solver.solve)(matrix.left_vec, matrix.right_vec)
+        return matrix.right.copy()
 
     def rounding_error(self) -> float:
         """The relative error of a solve, by iterative refinement: about 1 if the matrix is singular."""
-        load = np.random.default_rng(self._comm.rank).uniform(0.5, 1.5, self._b.getLocalSize())
+        load = np.random.default_rng(self._comm.rank).uniform(0.5, 1.5, len(self.matrix.left))
         solution = self.solve(load)
         if self.solver.getConvergedReason() <= 0 or global_any(self._comm, ~np.isfinite(solution)):
             return math.inf
-        self.matrix.mult(self._x, self._b)
-        correction = self.solve(load - self._b.array_r / self.scale)
+        correction = self.solve(load - self.matrix.times(solution) / self.scale)
         size = global_sum(self._comm, np.abs(solution))
         return global_sum(self._comm, np.abs(correction)) / (size or 1.0)
 
     def _assemble(self, stage: StageEquation, y: Floats) -> None:
-        self.matrix.zeroEntries()
+        self.matrix.petsc.zeroEntries()
         stage.add_jacobian(self.matrix, y, self.scale)
-        self.matrix.assemble()
+        self.matrix.petsc.assemble()
         if self._any_fixed:
-            self.matrix.zeroRowsColumns(self._rows)
+            self.matrix.petsc.zeroRowsColumns(self._rows)
 
 
 def _choose_factorisation(solver: PETSc.KSP, W: FunctionSpace) -> None:

@@ -40,9 +40,9 @@ class StageSolver:
         self._snes = PETSc.SNES().create(W.mesh.comm)
         self._snes.setOptionsPrefix(prefix)
         self.jacobian = Jacobian(F, W, fixed, self._snes.getKSP(), first, y)
-        self._x, residual = self.jacobian.matrix.createVecs()
+        self._x, residual = self.jacobian.matrix.petsc.createVecs()
         self._snes.setFunction(self._residual, residual)
-        self._snes.setJacobian(self._update_jacobian, self.jacobian.matrix)
+        self._snes.setJacobian(self._update_jacobian, self.jacobian.matrix.petsc)
         # Convergence is quadratic, so after a step of relative size 1e-9 only rounding errors are left.
         self._snes.setTolerances(rtol=1e-12, stol=1e-9, max_it=30)
         self._snes.setFromOptions()

@@ -31,7 +31,8 @@ class FieldNorms:
 
     def __call__(self, *vectors: Floats) -> list[list[float]]:
         squares = np.array([[np.vdot(v[field], v[field]) for field in self._fields] for v in vectors])
-        self._comm.Allreduce(MPI.IN_PLACE, squares)
+        if self._comm.size > 1:
+            self._comm.Allreduce(MPI.IN_PLACE, squares)
         return np.sqrt(squares).tolist()
 
 

@@ -1,9 +1,9 @@
 """The implicit equation R(y) = 0 of one stage of a time scheme, or that of a steady problem."""
 
 import numpy as np
-from petsc4py import PETSc
 
 from fracctl.equations.schemes import Scheme
+from fracctl.equations.ufl.assembling import FormMatrix
 from fracctl.equations.ufl.residual import Residual
 from fracctl.equations.ufl.variables import Snapshot, add_between, between
 from fracctl.runtime.arrays import Floats
@@ -29,12 +29,12 @@ class StageEquation:
         self._position, self._shares = scheme.stages[len(earlier) - 1] if scheme.stages else (0.0, ())
         self._start = np.dot(self._shares, earlier)
         self._control = between(controls, step, self._position)
-        self.time = scheme.instant(step, self._position).reported
+        self.time = (step + 1) * scheme.grid.dt if scheme.stages else None
 
     def residual(self, y: Floats) -> Floats:
         return self._F(self._at_stage(y))
 
-    def add_jacobian(self, matrix: PETSc.Mat, y: Floats, scale: float) -> None:
+    def add_jacobian(self, matrix: FormMatrix, y: Floats, scale: float) -> None:
         """Add scale ∂R/∂y to `matrix`."""
         self._F.add_jacobian(matrix, self._at_stage(y), scale, scale * self._per_time)
 
@@ -76,7 +76,7 @@ class ThetaStep(StageEquation):
         new = self._at_stage(y)
         return self._F(new) + self._explicit * self._F(self._at_start(new.y_t))
 
-    def add_jacobian(self, matrix: PETSc.Mat, y: Floats, scale: float) -> None:
+    def add_jacobian(self, matrix: FormMatrix, y: Floats, scale: float) -> None:
         super().add_jacobian(matrix, y, scale)
         old = self._at_start(self._at_stage(y).y_t)
         self._F.add_jacobian(matrix, old, 0.0, scale * self._explicit * self._per_time)
@@ -101,7 +101,8 @@ class ConstantMassThetaStep(StageEquation):
         return super().residual(y) + self._handed
 
     def hand_on(self, y: Floats) -> Floats:
-        return -self._explicit * (self._F.mass_times(self._at_stage(y).y_t) + self._handed)
+        assert self._F.mass is not None
+        return -self._explicit * (self._F.mass.times(self._at_stage(y).y_t) + self._handed)
 
     def hand_back(self, y: Floats, adjoint: Floats, by_earlier: Floats, by_controls: Floats) -> Floats:
         # A(new) is in this step's R and in the next one's: `adjoint` is the sum of its two multipliers.
@@ -118,4 +119,4 @@ def stage_type(F: Residual, scheme: Scheme) -> type[StageEquation]:
     """The class of a scheme's stages."""
     if not scheme.explicit:
         return StageEquation
-    return ConstantMassThetaStep if F.has_constant_mass else ThetaStep
+    return ConstantMassThetaStep if F.mass is not None else ThetaStep

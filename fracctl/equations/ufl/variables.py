@@ -1,6 +1,6 @@
 """What the forms of one instant depend on, and how it gets its values."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ from dolfinx.fem import Function, FunctionSpace, functionspace
 
 from fracctl.equations.schemes import Scheme
 from fracctl.equations.ufl.face_control import face_indicator
+from fracctl.equations.ufl.inputs import owned_size
 from fracctl.runtime.arrays import Floats
 from fracctl.runtime.parallel import global_any
 from fracctl.spaces.spacetime import SpaceTime
@@ -57,6 +58,7 @@ class Variables:
     Attributes:
         by_name: The UFL that users' functions get.
         unknowns: The Functions of y, y_t and u.
+        zero: The first instant, with all unknowns zero.
         data: The owned values of each datum's Function, at the scheme's samples.
     """
 
@@ -68,6 +70,8 @@ class Variables:
             assign(function, values[0])
         self._varying_data = [f for f, values in self.data.items() if global_any(U.comm, values != values[0])]
         y, rate, u = self.unknowns.values()
+        no_state = np.zeros(owned_size(W))
+        self.zero = Snapshot(0, 0.0, no_state, no_state, np.zeros(owned_size(u.function_space)))
         control = u if U.trace is None else face_indicator(U.mesh, U.trace.facets) * u
         self.by_name: dict[str, Any] = {"t": U.t, "y": y, "u": control}
         self.by_name |= {**dict(zip(data, self.data, strict=True)), "y_t": rate}
@@ -89,16 +93,25 @@ class Variables:
         found = {*analysis.extract_coefficients(form), *analysis.extract_constants(form)}
         return found & {self.U.t, *self.unknowns.values(), *self._varying_data}
 
-    def move_to(self, at: Snapshot, needed: set[Any]) -> None:
-        """Give the `needed` terminals their values. Collective."""
-        if self.U.t in needed:
-            self.U.t.value = between(self.U.times, at.step, at.position)
-        for name, function in self.unknowns.items():
-            if function in needed:
-                assign(function, getattr(at, name))
-        for function in self._varying_data:
-            if function in needed:
-                assign(function, self._datum(self.data[function], at))
+    def mover(self, needed: set[Any]) -> Callable[[Snapshot], None]:
+        """A collective function that gives the `needed` terminals their values."""
+        # Looking a Function up, or asking for its array, is slow beside the assembly on a small mesh.
+        unknowns = [(name, f.x, f.x.array) for name, f in self.unknowns.items() if f in needed]
+        data = [(f, self.data[f]) for f in self._varying_data if f in needed]
+        times, has_ghosts = self.U.times if self.U.t in needed else None, self.U.comm.size > 1
+
+        def move_to(at: Snapshot) -> None:
+            if times is not None:
+                self.U.t.value = between(times, at.step, at.position)
+            for name, vector, entries in unknowns:
+                owned = getattr(at, name)
+                entries[: len(owned)] = owned
+                if has_ghosts:
+                    vector.scatter_forward()
+            for function, sampled in data:
+                assign(function, self._datum(sampled, at))
+
+        return move_to
 
     def _datum(self, sampled: Floats, at: Snapshot) -> Floats:
         if at.sample is not None:
