@@ -15,7 +15,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from mpi4py import MPI
 
@@ -39,15 +39,36 @@ _UFL_ERRORS = (ComplexComparisonError, NonStandardPullbackException)
 _MACHINE_ERRORS = (OSError, ImportError, cffi.VerificationError)
 _UNFINISHED = "unfinished-"
 _SECONDS_UNTIL_ABANDONED = 24 * 3600
+# They let sums be reordered, and unlike -ffast-math they keep NaN and infinity.
+_FAST = [
+    "-O3",
+    "-fno-math-errno",
+    "-fno-trapping-math",
+    "-fno-signed-zeros",
+    "-fassociative-math",
+    "-freciprocal-math",
+]
 
-type _Source = ufl.Form | tuple[ufl.core.expr.Expr, Floats]
+
+class _Source(NamedTuple):
+    code: ufl.Form | tuple[ufl.core.expr.Expr, Floats]
+    fast: bool = False
+
+    def options(self, folder: Path | None = None) -> dict[str, Any]:
+        """DOLFINx's options, with the user's own, for compiling it in `folder`."""
+        options = dolfinx.jit.get_options()
+        flags = [*options["cffi_extra_compile_args"], *(_FAST if self.fast else [])]
+        return options | {"cache_dir": folder, "cffi_extra_compile_args": flags}
 
 
 def compile_form(
-    form: ufl.Form, *, name: str = "a form", entity_maps: Sequence[Any] = ()
+    form: ufl.Form, *, name: str = "a form", entity_maps: Sequence[Any] = (), fast: bool = False
 ) -> dolfinx.fem.Form:
-    """`dolfinx.fem.form`. Collective; a form that cannot be compiled is an InputError about `name`."""
-    options = _prepared(form.ufl_domains()[0].ufl_cargo().comm, form, name)
+    """`dolfinx.fem.form`. Collective; a form that cannot be compiled is an InputError about `name`.
+
+    `fast` is for a form that is assembled very often: it takes longer to compile.
+    """
+    options = _prepared(form.ufl_domains()[0].ufl_cargo().comm, _Source(form, fast), name)
     return dolfinx.fem.form(form, jit_options=options, jit_comm=MPI.COMM_SELF, entity_maps=entity_maps)
 
 
@@ -55,7 +76,7 @@ def compile_expression(
     expression: ufl.core.expr.Expr, points: Floats, comm: MPI.Intracomm, *, name: str = "an expression"
 ) -> dolfinx.fem.Expression:
     """`dolfinx.fem.Expression` at reference `points` of shape (n, dimension); otherwise as `compile_form`."""
-    options = _prepared(comm, (expression, points), name)
+    options = _prepared(comm, _Source((expression, points)), name)
     return dolfinx.fem.Expression(expression, points, comm=MPI.COMM_SELF, jit_options=options)
 
 
@@ -73,7 +94,7 @@ def _prepared(comm: MPI.Intracomm, source: _Source, name: str) -> dict[str, Any]
         with failing_together(comm):
             if my_turn:
                 folder = _compiled_folder(source, name)
-    return {"cache_dir": folder}
+    return source.options(folder)
 
 
 def _compiled_folder(source: _Source, name: str) -> Path:
@@ -111,10 +132,10 @@ def _private_cache() -> tempfile.TemporaryDirectory[str]:
 
 def _key(source: _Source) -> str:
     """It changes whenever FFCx's name for the module does, so FFCx never compiles in a finished folder."""
-    jit = dolfinx.jit.get_options()
+    jit = source.options()
     settings = [sorted(ffcx.get_options().items()), jit["cffi_extra_compile_args"], jit["cffi_debug"]]
     python = [sys.version, *sysconfig.get_config_vars("CFLAGS", "SOABI")]
-    return ffcx.naming.compute_signature([source], repr([settings, python]))
+    return ffcx.naming.compute_signature([source.code], repr([settings, python]))
 
 
 def _cached(source: _Source, folder: Path) -> Path:
@@ -152,7 +173,7 @@ def _jit(source: _Source, folder: Path) -> None:
     handlers = logging.root.handlers.copy()
     try:
         dolfinx.jit.ffcx_jit(
-            MPI.COMM_SELF, source, {"scalar_type": dolfinx.default_scalar_type}, {"cache_dir": folder}
+            MPI.COMM_SELF, source.code, {"scalar_type": dolfinx.default_scalar_type}, source.options(folder)
         )
     finally:
         logging.root.handlers = handlers  # FFCx replaces them, and puts them back only if it succeeds

@@ -21,8 +21,10 @@ class InstantForm:
     """
 
     def __init__(self, variables: Variables, form: ufl.Form, name: str) -> None:
-        self.compiled = compile_form(form, name=name)
         self.varying = variables.in_form(form)
+        # A form without unknowns is assembled once.
+        fast = not self.varying.isdisjoint(variables.unknowns.values())
+        self.compiled = compile_form(form, name=name, fast=fast)
         self.move_to = variables.mover(self.varying)
         self._constants = None if variables.U.t in self.varying else dolfinx.fem.pack_constants(self.compiled)
         if len(form.arguments()) == 1:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fracctl.equations.schemes import Scheme
+from fracctl.equations.schemes import Scheme, Stage
 from fracctl.equations.ufl.assembling import FormMatrix
 from fracctl.equations.ufl.residual import Residual
 from fracctl.equations.ufl.variables import Snapshot, add_between, between
@@ -26,7 +26,7 @@ class StageEquation:
     ) -> None:
         self._F, self._step, self._controls, self._handed = F, step, controls, handed
         self._per_time, self._explicit = scheme.rate, scheme.explicit
-        self._position, self._shares = scheme.stages[len(earlier) - 1] if scheme.stages else (0.0, ())
+        self._position, self._shares = scheme.stages[len(earlier) - 1] if scheme.stages else Stage(0.0, ())
         self._start = np.dot(self._shares, earlier)
         self._control = between(controls, step, self._position)
         self.time = (step + 1) * scheme.grid.dt if scheme.stages else None
@@ -101,7 +101,7 @@ class ConstantMassThetaStep(StageEquation):
         return super().residual(y) + self._handed
 
     def hand_on(self, y: Floats) -> Floats:
-        assert self._F.mass is not None
+        assert self._F.mass is not None and self._handed is not None
         return -self._explicit * (self._F.mass.times(self._at_stage(y).y_t) + self._handed)
 
     def hand_back(self, y: Floats, adjoint: Floats, by_earlier: Floats, by_controls: Floats) -> Floats:
