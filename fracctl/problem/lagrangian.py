@@ -58,6 +58,10 @@ class Penalty:
             self.rho *= _GROWTH
         self.earlier, self.residual = self.residual, residual
 
+    def soften(self) -> None:
+        """For when a round was too stiff to be solved."""
+        self.rho /= _GROWTH
+
 
 class AugmentedLagrangian:
     """An objective: f with the terms of its state bounds, and of a limit on the power if one is given.

@@ -83,6 +83,7 @@ class SobolevNorm:
         try:
             self.fractional.matrix.mult(x, y)
         except PETSc.Error as error:  # it wraps what an operator written in Python has raised
+            del self._vectors  # PETSc leaves them locked
             if isinstance(error.__cause__, FracctlError):
                 raise error.__cause__ from None
             raise

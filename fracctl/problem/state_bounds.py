@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from fracctl.runtime.arrays import Floats
+from fracctl.runtime.errors import ConvergenceError
 from fracctl.runtime.parallel import global_max, global_sum
 
 # The bounds' residual is this share of their violation over the state's range, so that a point that is
@@ -58,7 +59,7 @@ class StateBounds:
     def span(self, state: Floats) -> float:
         """The range of the state, against which a violation is judged."""
         comm = self.f.U.comm
-        rise = global_max(comm, np.abs(state - self.uncontrolled))
+        rise = 0.0 if self.uncontrolled is None else global_max(comm, np.abs(state - self.uncontrolled))
         spread = global_max(comm, state) + global_max(comm, -state)
         return max(spread, _SHARE_OF_RISE * rise, 1e-6 * global_max(comm, np.abs(state))) or 1.0
 
@@ -94,6 +95,9 @@ class StateBounds:
         )
 
     @cached_property
-    def uncontrolled(self) -> Floats:
-        """The state of the zero control."""
-        return self.f.state(self.f.U.zeros())
+    def uncontrolled(self) -> Floats | None:
+        """The state of the zero control, if it has one."""
+        try:
+            return self.f.state(self.f.U.zeros())
+        except ConvergenceError:
+            return None

@@ -13,7 +13,7 @@ from fracctl.problem.problem import Problem
 from fracctl.runtime.errors import ConvergenceError, InputError
 from fracctl.runtime.parallel import failing_together, global_any
 from fracctl.solvers.mm import majorise_minimise
-from fracctl.solvers.multiplier_method import MultiplierMethod, UnattainableError
+from fracctl.solvers.multipliers.outer_loop import MultiplierMethod, UnattainableError
 from fracctl.solvers.outcome import make_result
 from fracctl.solvers.progress import Iterate, Progress, Run, State, SubproblemSolver
 from fracctl.solvers.record import Best, Record

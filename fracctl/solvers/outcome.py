@@ -178,4 +178,4 @@ def _warnings(result: Result) -> list[str]:
 
 def _zero_keeps_bounds(problem: Problem) -> bool:
     bounds = problem.state_bounds
-    return bounds is None or bounds.violation(bounds.uncontrolled) == 0
+    return bounds is None or (bounds.uncontrolled is not None and bounds.violation(bounds.uncontrolled) == 0)

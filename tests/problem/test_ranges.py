@@ -78,7 +78,7 @@ CONVEX = {
 @pytest.mark.parametrize(
     "name",
     [
-        pytest.param(name, marks=[pytest.mark.collective] * (index % 2 == 0))
+        pytest.param(name, marks=[pytest.mark.collective] * (index in (2, 4)))
         for index, name in enumerate(CONVEX)
     ],
 )

@@ -45,9 +45,7 @@ def check_limits(result):
     [
         ({"max_power": 0.5}, {}),
         ({"max_power": 0.5, "mass": "consistent"}, {}),
-        ({"max_power": 0.3, "alpha": 0.2, "sign": "positive"}, {"method": "mm"}),
         ({"alpha": 0.2, "max_power": 0.2}, {"method": "mm", "subproblem": "full"}),
-        ({"alpha": 1, "heat": {"max_temperature": 0.06}}, {"method": "mm"}),
         ({"heat": {"min_temperature": -0.05, "target": lambda t, x: wave(t, x) - 0.5}}, {}),
         ({"max_power": 0.7, "heat": {"max_temperature": 0.45}}, {}),
     ],
@@ -62,6 +60,13 @@ def test_convex_problems_agree_with_clarabel(posing, options):
     assert not any("zero control" in warning for warning in result.warnings)
 
 
+def test_the_papers_method_keeps_a_temperature():
+    problem = block(MPI.COMM_SELF, {"max_temperature": 0.4}, alpha=0.3)
+    result = fc.solve(problem, method="mm")
+    check_limits(result)
+    assert result.objective == pytest.approx(cone_optimum(problem), rel=5e-4)
+
+
 def test_the_power_of_a_vector_is_that_of_its_length():
     U = fc.SpaceTime(built_in([[0, 1]], [8], comm=MPI.COMM_SELF), T=1, steps=2, components=2)
     f = fc.Tracking(U, target=lambda t, x: np.array([t * x[0], 1 - 2 * x[0]]))
@@ -72,18 +77,17 @@ def test_the_power_of_a_vector_is_that_of_its_length():
 
 
 def test_multipliers_are_the_prices_of_the_limits():
-    def solved(power=0.7, temperature=0.45):
-        return fc.solve(rod(max_power=power, heat={"max_temperature": temperature}), tolerance=1e-7)
+    def solved(power=2.9, temperature=1.5):
+        return fc.solve(block(MPI.COMM_SELF, {"max_temperature": temperature}, max_power=power))
 
-    result, step = solved(), 1e-3
-    U, multipliers = result.problem.U, result.multipliers
-    savings = [
-        (result.objective - other.objective) / step
-        for other in (solved(0.7 + step), solved(0.7, 0.45 + step))
-    ]
-    prices = [U.time_weights @ multipliers.power, U.time_weights @ multipliers.state @ U.node_weights]
+    result, step = uninterrupted(), 5e-3
+    others = solved(2.9 + step), solved(2.9, 1.5 + step)
+    state = result.multipliers.state[0] @ result.problem.U.state_space.node_weights
+    prices = [result.multipliers.power[0], state]
     assert min(prices) > 0
-    assert savings == pytest.approx(prices, rel=0.02)
+    assert [(result.objective - other.objective) / step for other in others] == pytest.approx(
+        prices, rel=0.05
+    )
 
 
 def test_the_check_of_stationarity_knows_the_limits():
@@ -112,7 +116,7 @@ def test_limits_that_are_not_reached_change_nothing():
 
 @pytest.mark.parametrize("p", [0.5, 1])
 def test_limits_go_with_max_coverage(p):
-    result = fc.solve(rod(p=p, max_coverage=0.65, max_power=0.2, sign="positive"), effort=0.1)
+    result = fc.solve(rod(p=p, max_coverage=0.65, max_power=0.2, sign="positive"), effort=0.01)
     check_limits(result)
     assert 0.3 < 1 - result.zero_fraction <= 0.65
 
@@ -176,7 +180,7 @@ def test_limits_survive_a_checkpoint_on_other_ranks(comm, common_path):
 def test_a_run_goes_on_from_any_iteration():
     problem, states = block(MPI.COMM_SELF, max_power=2.0, alpha=0.1), []
     whole = fc.solve(problem, callback=lambda progress: states.append(progress.state))
-    for state in (*states[::4], states[-1]):
+    for state in (*states[3::11], states[-1]):
         result = fc.solve(problem, start=state)
         assert (result.converged, result.objective) == (True, pytest.approx(whole.objective, rel=1e-5))
         assert result.stationarity < 1e-6

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import fracctl as fc
+from fracctl.fractional.spectral import operator as spectral
 from tests.fractional.operators import grid, space
 from tests.solvers.posing import envelope, line, paper_1d, paper_2d, square
 
@@ -185,3 +186,23 @@ def test_a_doubt_about_the_operator_is_among_the_warnings():
     ).mesh
     result = fc.solve(paper_2d(fc.SpaceTime(mesh, T=1, steps=2)))
     assert any("may miss its rtol" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize("method", ["accelerated", "mm"])
+def test_a_failure_of_the_spectral_operator_keeps_the_best_point(method, monkeypatch):
+    def fail(*_):
+        raise fc.ConvergenceError("a resolvent of the Laplacian failed")
+
+    def break_it(progress):
+        if progress.iteration == 2:
+            monkeypatch.setattr(spectral, "check_converged", fail)
+
+    problem = paper_1d(line(8, 2), kind="spectral", format="matrix-free", p=1, beta=2, gamma=0.1)
+    with pytest.raises(fc.ConvergenceError, match="a resolvent") as caught:
+        fc.solve(problem, method=method, callback=break_it)
+    with pytest.raises(fc.ConvergenceError, match="a resolvent") as at_once:
+        fc.solve(problem.replace(format="dense"), method=method)
+    monkeypatch.undo()
+    result = caught.value.result
+    assert (result.converged, result.iterations, at_once.value.result) == (False, 2, None)
+    assert result.objective == pytest.approx(problem.evaluate(result.u, result.w).objective, rel=1e-6)

@@ -79,17 +79,17 @@ def test_the_objective_on_a_face_converges():
 
 def tower(comm):
     """So tall that of three ranks some own none of the face."""
-    return block(comm, (3, 3, 12), height=1.5, boundary="free", p=0.5, gamma=1e-3, alpha=1e-3, beta=1e-4)
+    return block(comm, (3, 3, 12), height=1.5, boundary="free", gamma=0.02, alpha=1e-3, beta=1e-4)
 
 
 @cache
 def tower_on_one_rank():
-    return fc.solve(tower(MPI.COMM_SELF), effort=0.1)
+    return fc.solve(tower(MPI.COMM_SELF))
 
 
 @pytest.mark.collective
 def test_a_face_gives_the_same_on_any_ranks(comm):
-    result, expected = fc.solve(problem := tower(comm), effort=0.1), tower_on_one_rank()
+    result, expected = fc.solve(problem := tower(comm)), tower_on_one_rank()
     assert comm.size < 3 or 0 in comm.allgather(problem.U.shape[-1])
     assert (result.converged, result.zero_fraction) == (True, pytest.approx(expected.zero_fraction))
     assert result.objective == pytest.approx(expected.objective, rel=1e-8)

@@ -1,7 +1,4 @@
-"""The method of multipliers, which keeps the limits on the power and the state around either method.
-
-Each round runs the method on the augmented Lagrangian, from where the last round ended.
-"""
+"""Rounds of a method on the augmented Lagrangian, each from where the last one ended."""
 
 import logging
 import math
@@ -19,61 +16,22 @@ from fracctl.problem.sparsity import zero_fraction
 from fracctl.problem.stationarity import check_stationarity, density
 from fracctl.runtime.arrays import Floats
 from fracctl.runtime.parallel import global_any, global_max
-from fracctl.solvers.orthant import InOrthant, best_signs
+from fracctl.solvers.multipliers.orthant import InOrthant, best_signs
+from fracctl.solvers.multipliers.rounds import STALLS_TO_SEARCH, Round
+from fracctl.solvers.multipliers.checkpointing import restore, with_entries
 from fracctl.solvers.progress import STATE_MULTIPLIER, Iterate, Run, Scalars, State, SubproblemSolver
 from fracctl.solvers.scales import estimate_curvature
 
 logger = logging.getLogger(__name__)
 
-_MAX_ROUNDS = 60
 # The limits hold to this, whatever looser tolerance the run has.
 _LOOSEST_LIMITS = 1e-6
-# A round's tolerance is this share of the limits' residual. It is at most the second number if the round
-# searches, and the third if it only descends.
-_FORCING, _LOOSEST_SEARCH, _LOOSEST_DESCENT = 0.01, 1e-3, 3e-2
-# The multipliers converge only on one local minimum. So the support is searched at first, and again when they
-# have brought it this near to the limits, until a search ends about as near or there have been so many.
-_NEAR, _MOST_SEARCHES = 0.02, 3
-# After the first number of stalled rounds the support is searched again, and after the second it is asked
-# whether the bounds on the state can be met at all.
-_STALLS_TO_SEARCH, _STALLS_TO_DOUBT = 2, 3
-# They cannot, if their penalty has grown to this many times the objective.
+# Bounds on the state are given up if a violation lasts whose penalty is this many times the objective.
 _HOPELESS = 1e3
-_ARRAYS = {"on_power": "limits_power", "on_state": STATE_MULTIPLIER}
 
 
 class UnattainableError(Exception):
     """The actuators cannot keep a bound on the state."""
-
-
-@dataclass
-class _Round:
-    """The round that is under way, or the next one if it is `fresh`.
-
-    Attributes:
-        tolerance: Of its stationarity, relative to the gradient of f.
-        cancellation: How many times larger that is than the Lagrangian's, against which the method judges.
-        local: Whether it only descends from its start, with this `gamma`.
-        searches: The rounds that were not local.
-        searched_near: Whether one of them has ended near the limits.
-        raises: How often γ was raised to keep `max_coverage`.
-        given_up: The bounds on the state cannot be met. Their term stays as it is.
-        over: No round is to follow.
-        remarks: The warnings of the last search for a layout.
-    """
-
-    number: int = 0
-    tolerance: float = _LOOSEST_SEARCH
-    fresh: bool = True
-    local: bool = False
-    cancellation: float = 1.0
-    gamma: float = 0.0
-    searches: int = 0
-    searched_near: bool = False
-    raises: int = 0
-    given_up: bool = False
-    over: bool = False
-    remarks: str = ""
 
 
 class MultiplierMethod:
@@ -87,11 +45,11 @@ class MultiplierMethod:
     ) -> None:
         self._run, self._method, self._new_subproblem = run, method, new_subproblem
         self._lagrangian = AugmentedLagrangian(run.f, run.problem.power_limit)
-        self._round = _Round(tolerance=max(run.settings.tolerance, _LOOSEST_SEARCH))
+        self._round = Round()
         self._wanted = min(run.settings.tolerance, _LOOSEST_LIMITS)
         self._in_orthant: SubproblemSolver | None = None
         if run.resumed:
-            self._restore(run.resumed)
+            restore(run.resumed, self._round, self._lagrangian)
 
     def destroy(self) -> None:
         """Free the PETSc objects, on all ranks together."""
@@ -130,7 +88,7 @@ class MultiplierMethod:
             plain = self._plain(iterate, inner.f.objective)
             if iterate.converged:
                 break
-            yield self._with_state(plain)
+            yield with_entries(plain, self._round, self._lagrangian)
         if iterate is None:  # it was resumed just where it had stalled
             self._round.fresh = True
             return None
@@ -141,7 +99,8 @@ class MultiplierMethod:
         converged = self._conclude(plain, settled=iterate.converged)
         if converged:
             run.warnings.extend(self._round.remarks.splitlines())
-        yield self._with_state(replace(plain, converged=converged, scalars={}, arrays={}))
+        last = replace(plain, converged=converged, scalars={}, arrays={})
+        yield with_entries(last, self._round, self._lagrangian)
         return plain
 
     def _inner_run(self, start: tuple[Floats, Floats] | None, resumed: State | None) -> Run:
@@ -157,8 +116,7 @@ class MultiplierMethod:
         problem = run.problem.replace(**changes)
         if signs is not None:
             self._in_orthant = self._in_orthant or self._new_subproblem(problem)
-        loosest = max(_LOOSEST_DESCENT if this.local else _LOOSEST_SEARCH, run.settings.tolerance)
-        f, tolerance = CountedObjective(problem.f), min(this.tolerance * this.cancellation, loosest)
+        f, tolerance = CountedObjective(problem.f), this.methods_tolerance(run.settings.tolerance)
         return replace(
             run,
             problem=problem,
@@ -205,29 +163,19 @@ class MultiplierMethod:
         logger.debug("round %d: power %.1e, state %.1e, residual %.1e", this.number, power, state, residual)
 
         stalls = on_state.stalls if on_state else 0
-        this.given_up = this.given_up or (stalls >= _STALLS_TO_DOUBT and self._is_hopeless(point))
-        state, stalls = (0.0, 0) if this.given_up else (state, stalls)
-        met = bool(point.is_best) and max(power, state_bounds.WEIGHT * state) <= self._wanted
-        accurate = this.tolerance <= tolerance
-        stationary = residual < tolerance if run.settings.stop == "stationarity" else accurate and settled
+        this.given_up = this.given_up or (stalls > STALLS_TO_SEARCH and self._is_hopeless(point))
+        state, fits = 0.0 if this.given_up else state, bool(point.is_best)
+        met = fits and max(power, state_bounds.WEIGHT * state) <= self._wanted
+        stationary = this.tolerance <= tolerance and settled
+        if run.settings.stop == "stationarity":
+            stationary = residual < tolerance
+        if on_state and met and not settled:
+            on_state.soften()
 
-        this.number, this.fresh, this.gamma = this.number + 1, True, problem.sparsity.gamma
-        if met and accurate:
-            this.tolerance /= 2
-        else:
-            this.tolerance = max(_FORCING * max(power, state), tolerance / 2)
-        this.searches += not this.local
-        this.searched_near = this.searched_near or (
-            not this.local and max(power, state) <= 5 * _NEAR * (this.number > 1)
-        )
-        due = max(power, state) <= _NEAR and not this.searched_near and this.searches < _MOST_SEARCHES
+        this.gamma = problem.sparsity.gamma
+        this.advance(max(power, state), tolerance, met=met, settled=settled)
         unique = problem.p == 1 and self._lagrangian.convex and problem.max_coverage is None
-        this.local = unique or this.given_up or not (due or stalls == _STALLS_TO_SEARCH)
-        if not point.is_best:  # the support has outgrown max_coverage
-            this.local, this.gamma = this.gamma > 0, this.gamma * (1 + 0.005 * 2**this.raises)
-            this.raises += 1
-        stuck = this.given_up or (accurate and not settled and this.local)
-        this.over = (met and stuck) or this.number == _MAX_ROUNDS
+        this.choose_search(max(power, state), stalls=stalls, unique=unique, fits=fits)
         return met and stationary and this.local and not this.given_up
 
     def _update(self, point: Iterate, gradient: Floats) -> tuple[float, float]:
@@ -271,28 +219,3 @@ class MultiplierMethod:
         scale = max(abs(value) for value in (point.objective, run.zero_objective) if math.isfinite(value))
         penalty = lagrangian.on_state.rho / 2 * lagrangian.on_state.distance**2
         return global_any(run.f.U.comm, point.u) and penalty > _HOPELESS * scale
-
-    def _penalties(self) -> dict[str, Penalty]:
-        return {name: penalty for name in _ARRAYS if (penalty := getattr(self._lagrangian, name))}
-
-    def _with_state(self, iterate: Iterate) -> Iterate:
-        scalars: Scalars = {f"limits_{name}": value for name, value in asdict(self._round).items()}
-        arrays = {} if self._lagrangian.signs is None else {"limits_signs": self._lagrangian.signs}
-        for name, penalty in self._penalties().items():
-            numbers = {
-                key: value for key, value in vars(penalty).items() if not isinstance(value, np.ndarray)
-            }
-            scalars |= {f"limits_{name}_{key}": value for key, value in numbers.items()}
-            arrays[_ARRAYS[name]] = penalty.multiplier
-        return replace(iterate, scalars=iterate.scalars | scalars, arrays=iterate.arrays | arrays)
-
-    def _restore(self, state: State) -> None:
-        if "limits_number" not in state.scalars:  # it comes from a run without limits
-            return
-        self._lagrangian.signs = state.arrays.get("limits_signs")
-        for field in fields(_Round):
-            setattr(self._round, field.name, state.scalars[f"limits_{field.name}"])
-        for name, penalty in self._penalties().items():
-            for key in vars(penalty).keys() - {"multiplier"}:
-                setattr(penalty, key, state.scalars[f"limits_{name}_{key}"])
-            penalty.multiplier = np.ascontiguousarray(state.arrays[_ARRAYS[name]])
