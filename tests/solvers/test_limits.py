@@ -77,17 +77,14 @@ def test_the_power_of_a_vector_is_that_of_its_length():
 
 
 def test_multipliers_are_the_prices_of_the_limits():
-    def solved(power=2.9, temperature=1.5):
-        return fc.solve(block(MPI.COMM_SELF, {"max_temperature": temperature}, max_power=power))
+    def optimum(power=2.9, temperature=1.5):
+        return cone_optimum(block(MPI.COMM_SELF, {"max_temperature": temperature}, max_power=power))
 
-    result, step = uninterrupted(), 5e-3
-    others = solved(2.9 + step), solved(2.9, 1.5 + step)
+    result, step = uninterrupted(), 1e-5
+    savings = [(optimum() - other) / step for other in (optimum(2.9 + step), optimum(2.9, 1.5 + step))]
     state = result.multipliers.state[0] @ result.problem.U.state_space.node_weights
-    prices = [result.multipliers.power[0], state]
-    assert min(prices) > 0
-    assert [(result.objective - other.objective) / step for other in others] == pytest.approx(
-        prices, rel=0.05
-    )
+    assert min(savings) > 1e-3
+    assert [result.multipliers.power[0], state] == pytest.approx(savings, rel=0.02)
 
 
 def test_the_check_of_stationarity_knows_the_limits():
