@@ -3,23 +3,23 @@
 import logging
 import math
 from collections.abc import Callable, Generator, Iterator
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from fracctl.problem import state_bounds
 from fracctl.problem.evaluations import CountedObjective
-from fracctl.problem.lagrangian import AugmentedLagrangian, Penalty
+from fracctl.problem.lagrangian import AugmentedLagrangian
 from fracctl.problem.problem import Problem
 from fracctl.problem.sparsity import zero_fraction
 from fracctl.problem.stationarity import check_stationarity, density
 from fracctl.runtime.arrays import Floats
 from fracctl.runtime.parallel import global_any, global_max
+from fracctl.solvers.multipliers.checkpointing import restore, with_entries
 from fracctl.solvers.multipliers.orthant import InOrthant, best_signs
 from fracctl.solvers.multipliers.rounds import STALLS_TO_SEARCH, Round
-from fracctl.solvers.multipliers.checkpointing import restore, with_entries
-from fracctl.solvers.progress import STATE_MULTIPLIER, Iterate, Run, Scalars, State, SubproblemSolver
+from fracctl.solvers.progress import Iterate, Run, State, SubproblemSolver
 from fracctl.solvers.scales import estimate_curvature
 
 logger = logging.getLogger(__name__)
