@@ -126,8 +126,8 @@ def test_the_schedule_keeps_the_limits_and_reaches_them(zones):
     densities = np.array([density for _, density in zones])
     total = np.array([shape.area for shape, _ in zones]) @ densities
     assert densities.min() >= 0
-    assert 0.9 * DENSITY < densities.max() <= DENSITY * (1 + 1e-9)
-    assert 0.9 * POWER < total.max() <= POWER * (1 + 1e-9)
+    assert 0.9 * DENSITY < densities.max() <= DENSITY * (1 + 1e-7)
+    assert 0.9 * POWER < total.max() <= POWER * (1 + 1e-7)
 
 
 def test_each_zone_gets_its_rating_times_its_channel_s_signal(folder, zones):
@@ -137,7 +137,7 @@ def test_each_zone_gets_its_rating_times_its_channel_s_signal(folder, zones):
         zones, np.transpose([*table.values()]), strict=True
     ):
         assert (area, peak) == pytest.approx((shape.area, density.max()))
-        assert rating * schedule[f"channel {channel:.0f} signal"] == pytest.approx(area * density, abs=1e-9)
+        assert rating * schedule[f"channel {channel:.0f} signal"] == pytest.approx(area * density, abs=1e-6)
 
 
 def test_the_error_is_that_of_an_independent_simulation(folder, summary, zones):

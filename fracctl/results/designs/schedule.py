@@ -31,5 +31,11 @@ def schedule_table(summary: dict[str, Any]) -> bytes:
 def _as_csv(columns: dict[str, list[Any]]) -> bytes:
     """In ASCII, since spreadsheets guess the encoding."""
     text = io.StringIO()
-    csv.writer(text).writerows([columns, *zip(*columns.values(), strict=True)])
+    csv.writer(text).writerows([columns, *zip(*map(_written, columns.values()), strict=True)])
     return text.getvalue().replace("²", "^2").replace("³", "^3").encode()
+
+
+def _written(values: list[float]) -> list[str]:
+    """With enough digits to keep the limits, and 0 for what is only round-off."""
+    noise = 1e-9 * max(map(abs, values), default=0.0)
+    return [f"{value:.8g}" if abs(value) > noise else "0" for value in values]
