@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import BeforeValidator, ValidationInfo, field_validator, model_validator
 
-from fracctl.case.objective_table import NamedGroup, ObjectiveTable
+from fracctl.case.objective_table import NamedGroup, ObjectiveTable, regions_in
 from fracctl.case.section import Section
 from fracctl.case.values import (
     AS_TEXT,
@@ -60,9 +60,18 @@ class Condition(Exchange):
     temperature: Datum | None = None
 
 
+class Face(Exchange):
+    """What holds on a face of a thin plate. It lies over the cells, so its values may go by region."""
+
+    flux: Field | None = None
+    transfer: Annotated[Any, by_region(datum(at_least=0)), AS_TEXT] | None = None
+    emissivity: Annotated[Any, by_region(datum(at_least=0, at_most=1)), AS_TEXT] | None = None
+    ambient: Field | None = None
+
+
 class Faces(Section):
-    front: Exchange | None = None
-    back: Exchange | None = None
+    front: Face | None = None
+    back: Face | None = None
 
 
 class HeatTable(ObjectiveTable):
@@ -129,9 +138,9 @@ class HeatTable(ObjectiveTable):
         return arguments
 
     def groups(self) -> Iterator[NamedGroup]:
-        yield from self.regions_in(
-            "thickness", "weight", "conductivity", "capacity", "source", "initial", "final_target", "target"
-        )
+        yield from regions_in({key: value for key, value in self.given().items() if key != "boundary"})
+        for side, face in self.faces.given().items() if self.faces else ():
+            yield from regions_in({f"faces.{side}.{key}": value for key, value in face.given().items()})
         for group in self.observe if isinstance(self.observe, list) else ():
             yield NamedGroup("observe", group, region=True, boundary=True)
         for group in self.boundary or ():

@@ -1,7 +1,7 @@
 """What all types of [objective] have in common."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 from pydantic import field_validator
@@ -52,10 +52,10 @@ class ObjectiveTable(Section):
     def arguments(self) -> dict[str, Any]:
         return {name: value for name, value in self.given().items() if name != "type"}
 
-    def regions_in(self, *keys: str) -> Iterator[NamedGroup]:
-        """Those of the keys' values that are tables by region."""
-        for key in keys:
-            value = getattr(self, key)
-            for region in value if isinstance(value, dict) else ():
-                if region != "default":
-                    yield NamedGroup(f"{key}.{region}", region, region=True, boundary=False)
+
+def regions_in(values: Mapping[str, Any]) -> Iterator[NamedGroup]:
+    """The regions of those values, by key, that are tables."""
+    for key, value in values.items():
+        for region in value if isinstance(value, dict) else ():
+            if region != "default":
+                yield NamedGroup(f"{key}.{region}", region, region=True, boundary=False)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated
 
-from fracctl.case.objective_table import NamedGroup, ObjectiveTable
+from fracctl.case.objective_table import NamedGroup, ObjectiveTable, regions_in
 from fracctl.case.values import Field, number
 
 if TYPE_CHECKING:
@@ -24,4 +24,4 @@ class TrackingTable(ObjectiveTable):
 
     def groups(self) -> Iterator[NamedGroup]:
         # On a face, the regions are the boundary groups that make it.
-        return (named._replace(boundary=True) for named in self.regions_in("target"))
+        return (named._replace(boundary=True) for named in regions_in(self.given()))

@@ -11,7 +11,12 @@ from fracctl.equations.heat.terms import HeatData, HeatTerms
 from fracctl.equations.protocol import Equation, Trajectory
 from fracctl.equations.ringing import ringing_warnings
 from fracctl.equations.schemes import time_scheme
-from fracctl.objectives.heat_warnings import absolute_zero_warnings, unasked_boundary_warnings
+from fracctl.objectives.heat_warnings import (
+    skipped_load_warnings,
+    unasked_boundary_warnings,
+    unit_warnings,
+    weight_warnings,
+)
 from fracctl.objectives.protocol import LastResult, check_control, check_space
 from fracctl.objectives.state_tracking import StateTracking
 from fracctl.runtime.arrays import Floats
@@ -153,9 +158,11 @@ class Heat:
         """What the user should know of the temperature that this control gives."""
         temperature = self.state(u)
         return [
+            *weight_warnings(self._terms, self.cost),
             *unasked_boundary_warnings(self._terms, self.cost, in_si=self.temperature_unit is not None),
             *ringing_warnings(self.U, self.equation.scheme, {"control": u, "temperature": temperature}),
-            *absolute_zero_warnings(self._terms, temperature),
+            *skipped_load_warnings(self._terms),
+            *(unit_warnings(self._terms, self.cost, temperature) if self.temperature_unit else ()),
         ]
 
     def _evaluate(self, u: Floats) -> _Evaluation:

@@ -30,7 +30,9 @@ def resolution_warning(U: SpaceTime, w: Floats, allowed: Mask) -> str | None:
     small = (pieces.sums(U, 1.0) <= 2) | (pieces.sums(U, on & ~thin) == 0)
     islands = small & (pieces.sums(U, exposed) > 0)
     thin_share = global_sum(U.comm, weight[thin]) / total
-    gaps = global_sum(U.comm, U.node_weights[off & _narrow(U, ~on, widened(U, on))])
+    # A control vanishes where the boundary holds the state, and that rim parts no actuators.
+    rim = U.boundary_nodes & widened(U, on & ~U.boundary_nodes)
+    gaps = global_sum(U.comm, U.node_weights[off & ~rim & _narrow(U, ~on, widened(U, on))])
 
     if pieces.sums(U, weight)[islands].sum() > _ISLANDS * total:
         found = f"it has islands a node or two wide ({np.count_nonzero(islands)} of {pieces.total} actuators)"

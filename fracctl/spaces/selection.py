@@ -48,7 +48,8 @@ def observed_patch(U: SpaceTime, selection: Selection, *, name: str = "observe")
         return Patch(U.V, p1.facet_nodes(U.V, facets), lumped=lumped), None
     cells = cell_mask(U, selection, name=name)
     if not global_any(U.comm, cells):
-        raise InputError(f"{name} selects no cell of the mesh")
+        advice = ": a condition is tested at the cells' centres, and a face is given as a boundary group"
+        raise InputError(f"{name} selects no cell of the mesh{advice * callable(selection)}")
     return Patch(U.V, U.cells[cells], lumped=lumped), cells
 
 

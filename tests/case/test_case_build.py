@@ -53,6 +53,15 @@ def test_a_heat_case_is_the_problem_that_python_poses(comm, case_with):
     assert np.array_equal(built.limits.upper, 9 * (U.points[:, 0] > 0.6))
 
 
+def test_the_faces_of_a_plate_take_values_by_region(comm, case_with):
+    plate = "objective={type='heat', target=0, thickness=1, conductivity=1e6, boundary.default.flux=0}"
+    front = "objective.faces.front={flux={copper=8, default=0}, transfer={copper=1, steel=3}}"
+    f = build(case_with(plate, front, "objective.capacity=1e-3"), comm).f
+    assert f.state(f.U.zeros())[-1] == pytest.approx(8 / (1 + 2 * 3), rel=1e-4)
+    with pytest.raises(fc.InputError, match=r"objective\.faces\.front\.flux\.coper: .* 'copper'"):
+        build(case_with(plate, front.replace("copper=8", "coper=8")), comm)
+
+
 def test_unknown_groups_are_reported_together(comm, case_with):
     case = case_with(
         "objective.conductivity={coper=1}", "objective.boundary.hott.flux=0", "actuators.allowed=[9]"

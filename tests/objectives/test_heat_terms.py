@@ -198,6 +198,39 @@ def test_a_boundary_that_was_not_asked_for_is_pointed_out(comm):
     assert not warnings(target=lambda x: np.sin(np.pi * x[0]) * np.sin(np.pi * x[1]))
 
 
+def test_each_region_of_a_face_exchanges_with_its_own_ambient(comm):
+    U = halved(comm, T=None, steps=None)
+    front = {"transfer": {"left": 3, "right": 0}, "ambient": {"left": 20, "right": 500}}
+    f = fc.Heat(U, target=0, thickness=0.01, faces={"front": front}, boundary=INSULATED)
+    assert global_max(comm, np.abs(f.state(U.zeros()) - 20)) < 1e-10
+
+
+def pulse(t, x):
+    return 0.3 < t < 0.45
+
+
+@pytest.mark.parametrize(
+    ("changes", "warning"),
+    [
+        ({}, ""),
+        ({"source": lambda t, x: np.sin(np.pi * t)}, ""),
+        ({"source": lambda t, x: dict.fromkeys([0, 0.25, 0.5, 0.75, 1], 5)[t]}, ""),
+        ({"source": pulse}, "too long for source: it is taken as linear between the times"),
+        ({"boundary": INSULATED | {"inlet": {"flux": pulse}}}, "too long for boundary.inlet.flux"),
+        ({"weight": lambda t, x: t > 1}, "weight is 0 at all times"),
+        ({"capacity": 900}, "capacity of 900 J/(m³ K) is less than any solid has"),
+        ({"initial": None}, "starts at absolute zero"),
+        ({"target": -20}, "target falls to -20, below absolute zero"),
+        ({"source": -1e9}, "temperature falls to -207, below absolute zero"),
+    ],
+)
+def test_ordinary_slips_are_pointed_out(comm, changes, warning):
+    U = halved(comm)
+    part = {"temperature_unit": "K", "capacity": 2e6, "initial": 293, "target": 300, "boundary": INSULATED}
+    warnings = fc.Heat(U, **(part | changes)).warnings(U.zeros())
+    assert [warning in text for text in warnings] == [True] * bool(warning)
+
+
 def test_a_law_without_a_value_says_so(comm):
     U = halved(comm)
     f = fc.Heat(U, target=0, conductivity=lambda temperature: 1 - temperature / 50, boundary=INSULATED)

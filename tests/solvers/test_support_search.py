@@ -183,3 +183,9 @@ def test_only_features_of_the_size_of_cells_are_called_unresolved(comm, name):
     warning = resolution_warning(U, 1.0 * support, np.ones_like(support))
     assert (warning is None) if word is None else (word in warning)
     assert resolution_warning(U, 1.0 * support, support) is None
+
+
+@pytest.mark.collective
+def test_the_rim_of_a_covered_part_is_no_gap(comm):
+    U = fc.SpaceTime(dolfinx.mesh.create_unit_square(comm, 8, 8))
+    assert resolution_warning(U, 1.0 * ~U.boundary_nodes, np.ones_like(U.boundary_nodes)) is None

@@ -37,9 +37,9 @@ def mass_matrix(space: NodalSpace, coefficient: Floats) -> PETSc.Mat:
     return assembled(compile_form(cellwise(space, coefficient) * y * v * dx))
 
 
-def face_mass(space: NodalSpace) -> Callable[[Floats], PETSc.Mat]:
-    """A function that assembles ∫ h y v over a face of a thin plate, for h given at the owned nodes."""
-    return lambda h: mass_matrix(space, space.function(h).x.array[space.cells])
+def face_mass(space: NodalSpace, cells: Mask) -> Callable[[Floats], PETSc.Mat]:
+    """A function that assembles ∫ h y v over some cells of a thin plate, for h given at the owned nodes."""
+    return lambda h: mass_matrix(space, cells[:, None] * space.function(h).x.array[space.cells])
 
 
 def facet_mass(space: NodalSpace, facets: Mask, thickness: Floats) -> Callable[[Floats], PETSc.Mat]:

@@ -13,11 +13,11 @@ from fracctl.equations.heat.laws import separate_laws
 from fracctl.equations.heat.materials import read_conductivity, read_property, read_thickness
 from fracctl.equations.heat.matrices import mass_matrix, stiffness_matrix
 from fracctl.equations.heat.nonlinear_terms import Conduction, NonlinearTerm, Radiation, Source, Storage
-from fracctl.equations.heat.surroundings import Surroundings
+from fracctl.equations.heat.surroundings import Supply, Surroundings
 from fracctl.equations.schemes import Instant
 from fracctl.runtime.arrays import Floats
 from fracctl.runtime.errors import InputError
-from fracctl.runtime.parallel import global_any
+from fracctl.runtime.parallel import global_any, global_max
 from fracctl.spaces.components import connected_components
 from fracctl.spaces.data import Data, nodal_values
 from fracctl.spaces.products import Multiplier
@@ -45,6 +45,8 @@ class HeatTerms:
 
     Attributes:
         load: Of the shape of a state.
+        supplies: The source and the fluxes in it.
+        greatest_capacity: That of the part; infinite if it depends on the temperature somewhere.
         storage: The part of H that is not linear, or None.
         nonlinear: The parts of N.
         fixed: The numbers of the owned nodes with a given temperature.
@@ -65,6 +67,8 @@ class HeatTerms:
             Y, data.boundary, data.faces, thickness=thickness, temperature_unit=data.temperature_unit
         )
         self.load = space.apply_mass(sources) + around.load
+        self.supplies = [Supply("source", source, space.node_weights), *around.supplies]
+        self.greatest_capacity = np.inf if capacity_laws else global_max(Y.comm, capacity)
         self.given_initial, self.initial = initial, np.where(around.fixed, around.temperature[0], initial)
         self.fixed = np.flatnonzero(around.fixed)
 
