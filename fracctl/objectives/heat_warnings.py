@@ -16,8 +16,8 @@ from fracctl.spaces.spacetime import SpaceTime
 _CONTRADICTS = 0.2
 # A load is looked at so often in each step, and the steps may be off by this share of all its heat.
 _SAMPLES_A_STEP, _SKIPPED = 8, 0.1
-# In J/(m³ K). The lightest foams have four times as much, and the specific heat of water, per kg, is less.
-_LEAST_CAPACITY = 5e3
+# In J/(m³ K). Even air has more, and the specific heats of metals, per kg, are less.
+_LEAST_CAPACITY = 1e3
 
 
 def unasked_boundary_warnings(terms: HeatTerms, cost: StateTracking, *, in_si: bool) -> list[str]:
