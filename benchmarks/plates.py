@@ -23,7 +23,7 @@ def plate(seed):
     if holes:
         boundary["holes"] = {"transfer": random.uniform(20, 150), "ambient": 20}
     f = fc.Heat(
-        fc.SpaceTime(_mesh(size, holes), **({"T": 900, "steps": 9} if transient else {})),
+        fc.SpaceTime(_mesh(size, holes), **({"T": 900, "steps": 15} if transient else {})),
         conductivity=random.choice([20, 50, 170]),
         thickness=0.008,
         faces={
@@ -31,7 +31,11 @@ def plate(seed):
         },
         boundary=boundary,
         **(
-            {"capacity": 2.5e6, "initial": 20, "target": lambda t, x: 20 + 80 * min(t / 600, 1)}
+            {
+                "capacity": 2.5e6,
+                "initial": 20,
+                "target": lambda t, x: 60 - 40 * np.cos(np.pi * min(t / 600, 1)),
+            }
             if transient
             else {"target": 100}
         ),

@@ -1,15 +1,12 @@
 """Putting a design together from the end of its search."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from fracctl.design.checking.checker import Checked, Checker
+from fracctl.design.checking.free_bound import free_bound
 from fracctl.design.fitting.fitter import Fit
-from fracctl.design.model.building import centred
-from fracctl.design.model.free_density import free_optimum
 from fracctl.design.posed import Posed
-from fracctl.design.result import Design, Drawing, Error, Layout, Zone
+from fracctl.design.result import Design, Drawing, Layout, Zone
 from fracctl.design.search.even import even_layout
 from fracctl.design.search.stages import Search
 from fracctl.design.setting_up import Setting
@@ -50,11 +47,11 @@ def make_design(
         even = Layout(
             zones=_zones(rival.fit, posed), error=rival.built.error, objective=rival.built.objective
         )
-    free_error, free_objective = _free_density(search, checker, checked)
-    binding = binding_limits(search, checked, free_error)
+    free = free_bound(checker, checked, search.on_pixels)
+    binding = binding_limits(search, checked, free)
     u = posed.simulation(checked.fit.outlines).control(checked.fit.tuned.densities.T)
 
-    unmet = shortfalls(checked, search, free_error, binding)
+    unmet = shortfalls(checked, search, free, binding)
     warnings = [*unmet, *checked.warnings]
     if not converged:
         warnings.append(
@@ -81,8 +78,8 @@ def make_design(
         binding=binding,
         check=checked.check,
         even=even,
-        free_error=free_error,
-        free_objective=free_objective,
+        free_error=free.error,
+        free_objective=free.objective,
         sparse=sparse,
         drawing=_drawing(setting),
         converged=converged,
@@ -110,24 +107,6 @@ def _zones(fit: Fit, posed: Posed) -> list[Zone]:
         )
         for number, zone in enumerate(order, 1)
     ]
-
-
-def _free_density(search: Search, checker: Checker, checked: Checked) -> tuple[Error, float]:
-    """Its error and objective on the check's mesh, optimised there again if the design comes near it."""
-    model, posed, fit = search.fitter.model, checker.levels[checked.check.refinements], checked.fit
-    raster, time = search.demand.room.raster, search.fitter.posed.f.U.time
-    on_pixels = replace(
-        search.on_pixels, f=posed.f, loads=posed.mesh.pixel_loads(raster), in_time=posed.in_time
-    )
-    value, centre = on_pixels.value(model.centre), model.centre
-    if checked.built.objective / posed.units.value < value + 10 * abs(value):
-        start = min(centre, fit.tuned.densities.T @ raster.shares(fit.outlines), key=on_pixels.value)
-        model = centred(on_pixels, model.curvature, model.supply, start)
-        model = free_optimum(on_pixels, model, time.weights / time.T, 3)
-        value, centre = model.value, model.centre
-    if checked.built.objective < value * posed.units.value:  # the design is one such density
-        return checked.built.error, checked.built.objective
-    return posed.error(posed.state(on_pixels.control(centre))), value * posed.units.value
 
 
 def _drawing(setting: Setting) -> Drawing:

@@ -26,7 +26,7 @@ from fracctl.runtime.parallel import global_max, global_sum, require_memory
 _SIGNS = {"any": 0, "positive": 1, "negative": -1}
 # By dimension, the most modes that the model has.
 _MODES = {1: 48, 2: 240}
-# Peaks of the state are looked for between the times, as long as that makes no more steps than this.
+# The state is watched between the times too, as long as that makes no more steps than this.
 _WATCHED_STEPS = 80
 # The signals' program is dense. It has one unknown for each zone at each time.
 MOST_UNKNOWNS = 6000
@@ -111,15 +111,12 @@ def make_fitter(setting: Setting, tell: Callable[[float], object]) -> tuple[Fitt
     modes = min(round(_MODES[U.dim] * setting.options.detail), U.V.dofmap.index_map.size_global // 2)
     model = build_model(on_pixels, raster, supply, weights, max(modes, 2), tell)
     posed = replace(posed, units=units)
-    return Fitter(
-        posed, _watched(posed, setting.options), model, raster, setting.amplitude, setting.options
-    ), on_pixels
+    return Fitter(posed, _watched(posed), model, raster, setting.amplitude, setting.options), on_pixels
 
 
-def _watched(posed: Posed, options: DesignOptions) -> Posed:
+def _watched(posed: Posed) -> Posed:
     steps = posed.f.U.steps
-    peaks_matter = options.goal == "worst" or options.tolerance or np.isfinite(posed.bounds).any()
-    if not (peaks_matter and 0 < 2 * steps <= _WATCHED_STEPS and can_be_refined(posed.f)):
+    if not (0 < 2 * steps <= _WATCHED_STEPS and can_be_refined(posed.f)):
         return posed
     return refined(posed, 0, SUBSTEPS if SUBSTEPS * steps <= _WATCHED_STEPS else 2)
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from fracctl.design.checking.checker import Checked
+from fracctl.design.checking.free_bound import FreeBound
 from fracctl.design.fitting.fitter import Fit
-from fracctl.design.result import Error
 from fracctl.design.search.stages import Search
 from fracctl.design.shapes import opened
 
@@ -20,6 +20,7 @@ _ADVICE = {
     "max_amplitude": "allow a higher density",
     "sign": "let the zones both heat and cool",
     "allowed": "allow zones in more of the part",
+    "steps": "take more steps, or round off the target's kink",
     "max_temperature": "allow a higher temperature",
     "min_temperature": "allow a lower temperature",
 }
@@ -28,7 +29,7 @@ _ONLY_FOR_ZONES = ("zones", "channels", "min_width", "max_coverage")
 _MORE_ROOM, _NEGLIGIBLE = 0.25, 0.005
 
 
-def binding_limits(search: Search, checked: Checked, free: Error) -> list[str]:
+def binding_limits(search: Search, checked: Checked, free: FreeBound) -> list[str]:
     """The limits that the design has reached, by the share of f that each is estimated to cost.
 
     If even a free density misses the tolerance, those that hold for it too come first.
@@ -47,7 +48,11 @@ def binding_limits(search: Search, checked: Checked, free: Error) -> list[str]:
         gains["allowed"] = floor / scale - max(
             gains.get(name, 0.0) for name in ("max_power", "max_amplitude", "sign")
         )
-    hopeless = free is not None and free["rms"] > (search.fitter.options.tolerance or np.inf)
+    tolerance = search.fitter.options.tolerance or np.inf
+    hopeless = free.error is not None and free.error["rms"] > tolerance
+    # Too little power makes a state lag in the same way.
+    if free.kink and free.error and max(gains[name] for name in ("max_power", "max_amplitude", "sign")) < 0.1:
+        gains["steps"] = 1.0 if free.error["worst"] > tolerance else floor / scale
     reached = [name for name in gains if gains[name] > _NEGLIGIBLE]
     return sorted(reached, key=lambda name: (hopeless and name in _ONLY_FOR_ZONES, -gains[name]))
 
@@ -90,7 +95,7 @@ def _room_shares(search: Search, fit: Fit) -> dict[str, float]:
     return shares
 
 
-def shortfalls(checked: Checked, search: Search, free: Error, binding: list[str]) -> list[str]:
+def shortfalls(checked: Checked, search: Search, free: FreeBound, binding: list[str]) -> list[str]:
     """A sentence for each part of the specification that the design as built does not meet."""
     error, tolerance, sentences = checked.built.error, search.fitter.options.tolerance, []
     worst = error["worst"] if error else 0.0
@@ -98,8 +103,11 @@ def shortfalls(checked: Checked, search: Search, free: Error, binding: list[str]
         sentence = (
             f"The tolerance {tolerance:g} is not met: the best design found has a worst error of {worst:.3g}."
         )
-        if free and free["rms"] > tolerance:
-            sentence += f" No design can meet it, since even a free density leaves {free['rms']:.3g} rms."
+        if free.error and free.error["rms"] > tolerance:
+            sentence += f" No design meets it: a free density leaves {free.error['rms']:.3g} rms."
+        elif free.error and free.error["worst"] > tolerance:
+            when = f", near t = {free.kink:.3g}" if free.kink else ""
+            sentence += f" Even the best free density has {free.error['worst']:.3g}{when}."
         sentences.append(sentence + _advice(binding))
     names, bounds = ("min_temperature", "max_temperature"), search.fitter.posed.bounds
     for name, bound, overshoot in zip(names, bounds, checked.built.overshoots, strict=True):

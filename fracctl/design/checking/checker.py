@@ -63,7 +63,7 @@ class Checker:
         return checked
 
     def _tuned_and_checked(self, fit: Fit, fitter: Fitter, level: int | None) -> Checked:
-        tuned_on, own = 0, self._simulated(fit, 0)
+        tuned_on, own = 0, self._simulated(fit, 0)._replace(error=fit.error)
         if not self._reaches(1):
             return Checked(fit, own, self._described(0, 0, own), [])
         # What holds the signals away from f's own minimum is taken to be the same on every mesh.
@@ -76,18 +76,18 @@ class Checker:
             tuned_on += 1
             fit = self._retuned(fit, fitter, tuned_on, tilt)
             expected = self._simulated(fit, tuned_on)
-        far = [
-            self._measure(other)[1]
-            for other in (own, expected)
-            if self._difference(other, built) > _DISAGREEMENT
-        ]
-        words, size = self._measure(built)
-        warnings = [
-            f"The check finds {words} {size:.3g}, where the optimiser expected {other:.3g}: "
-            "the mesh or the steps are too coarse for this design. Refine them."
-            for other in far[:1]
-        ]
+        far = [other for other in (own, expected) if self._difference(other, built) > _DISAGREEMENT]
+        warnings = [self._disagreement(other, built) for other in far[:1]]
         return Checked(fit, built, self._described(tuned_on + 1, tuned_on, own), warnings)
+
+    def _disagreement(self, expected: Simulated, built: Simulated) -> str:
+        (words, found), (_, hoped) = self._measure(built), self._measure(expected)
+        if _apart(found, hoped) <= _DISAGREEMENT:
+            words, found, hoped = "an objective of", built.objective, expected.objective
+        return (
+            f"The check finds {words} {found:.3g}, where the optimiser expected {hoped:.3g}: "
+            "the mesh or the steps are too coarse for this design. Refine them."
+        )
 
     def _measure(self, simulated: Simulated) -> tuple[str, float]:
         if simulated.error is None:
@@ -99,8 +99,9 @@ class Checker:
         """Relative. An error at the level of the solvers' rounding is none."""
         if max(abs(expected.objective), abs(built.objective)) < _NOISE * self.fitter.posed.units.value:
             return 0.0
-        sizes = self._measure(expected)[1], self._measure(built)[1]
-        return abs(sizes[0] - sizes[1]) / (max(map(abs, sizes)) or 1.0)
+        # The error was watched with finer steps already, so only f, a square, tells of the given ones.
+        measures = self._measure(expected)[1], self._measure(built)[1]
+        return max(_apart(*measures), _apart(expected.objective, built.objective) / 2)
 
     def _simulated(self, fit: Fit, level: int) -> Simulated:
         posed = self.levels[level]
@@ -153,6 +154,10 @@ class Checker:
             own_objective=own.objective,
             description=text,
         )
+
+
+def _apart(one: float, other: float) -> float:
+    return abs(one - other) / (max(abs(one), abs(other)) or 1.0)
 
 
 def _nodes(posed: Posed) -> int:

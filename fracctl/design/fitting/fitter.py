@@ -53,7 +53,7 @@ class Fitter:
     """All methods are collective.
 
     Attributes:
-        watched: f as its state is watched: with finer steps where that matters, since signals that are only
+        watched: f as its state is watched: with finer steps if they are few, since signals that are only
             held to a bound at their own times learn to break it in between.
         amplitude: The largest density at each owned node.
         margins: What the state's two bounds and the tolerance are tightened by.

@@ -52,7 +52,7 @@ class Tubes:
 
     @property
     def work(self) -> float:
-        return 0.6 + len(self.nodes) / 40
+        return 0.4 + len(self.nodes) / 33
 
     @staticmethod
     def most_area(room: Room) -> float:

@@ -11,19 +11,19 @@ from fracctl.runtime.arrays import Floats, Indices
 _BARE = -1
 
 
-def fresh_level_sets(demand: Demand, count: int, random: Generator) -> LevelSets:
-    """Pixels with like signals form a zone, which finds rings. How much places count is random."""
+def fresh_level_sets(demand: Demand, count: int, random: Generator, *, by_signals: bool = False) -> LevelSets:
+    """Nearby pixels with like signals form a zone. With `by_signals` nearness hardly counts: rings."""
     room, raster = demand.room, demand.room.raster
-    length = raster.h * 2 ** random.uniform(0.5, 3)
+    length = raster.h * 2 ** (2 if by_signals else random.uniform(0.5, 3))
     need = raster.smoothed(demand.need(random), length)
     order = np.argsort(-need, kind="stable")
     covered = np.zeros(raster.size, dtype=bool)
     covered[order[np.cumsum(raster.areas[order]) <= room.max_area + raster.h**2]] = True
-    covered &= need >= random.choice([0.0, 0.2]) * need.mean()
+    covered &= by_signals | (need >= random.choice([0.0, 0.2]) * need.mean())
     courses = np.array([raster.smoothed(field, length) for field in demand.courses.T]).T[covered]
     courses /= np.sqrt(courses.var(axis=0).sum()) or 1.0
     places = raster.centres[covered] / np.sqrt(raster.centres[covered].var(axis=0).sum())
-    features = np.hstack([courses, 10 ** random.uniform(-1.5, 0.7) * places])
+    features = np.hstack([courses, 10 ** (-2 if by_signals else random.uniform(-1.5, 0.7)) * places])
     labels = np.full(raster.size, _BARE)
     labels[covered] = k_means(features, raster.areas[covered], count, random)[1]
     return _with_count(labels, demand, count, random)

@@ -1,6 +1,7 @@
 """The best layouts of each family so far, and the new starts that are made from them."""
 
 from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 from numpy.random import Generator
@@ -9,6 +10,7 @@ from fracctl.design.layouts.family import Shapes
 from fracctl.design.layouts.intervals import Intervals
 from fracctl.design.layouts.level_sets import LevelSets
 from fracctl.design.layouts.tubes import Tubes
+from fracctl.design.room import Room
 from fracctl.design.search.demand import Demand, draw
 from fracctl.design.search.descent import Candidate
 from fracctl.design.search.even import even_layout
@@ -22,8 +24,14 @@ MOVES: dict[type, tuple] = {
     LevelSets: (fresh_level_sets, changed_level_sets),
     Intervals: (fresh_intervals, changed_intervals),
 }
+_FROM_A_PARENT = {Tubes: 0.7, LevelSets: 0.5, Intervals: 0.6}
+# A parent in the pool, nothing, clusters of the free density's signals alone, or as chance has it.
+type Origin = Literal["parent", "fresh", "signals", "any"]
+
+# Descents come in rounds, which 2, 3 and 6 ranks can share evenly.
+ROUND = 6
 _KEPT = 3
-# A family that is this many times worse than the other gets a start only now and then.
+# A family that is this many times worse than the other gets only one start in a round.
 _OUTCLASSED = 1.5
 
 
@@ -49,24 +57,33 @@ class Pool:
         kin = self.of(family)
         return kin[0].excess if kin and kin[0].excess > 0 else np.inf
 
-    def families(self, dim: int, starts: int, first_round: bool) -> list[type]:
-        """The family of each start in a round."""
-        if dim == 1:
-            return [Intervals] * starts
+    def plan(self, room: Room, starts: int, first_round: bool) -> list[tuple[type, Origin]]:
+        """The family and the origin of each start in a round."""
+        if room.dim == 1:
+            return [(Intervals, "any")] * starts
+        roomy = room.max_area > Tubes.most_area(room)
+        if first_round:
+            # With one more zone, a partition can overtake tubes that were far ahead of it.
+            origins: tuple[Origin, ...] = ("signals", "parent", "fresh") if roomy else ("any",)
+            plan: list[tuple[type, Origin]] = [(Tubes, "any")] * ROUND
+            plan[1 : 2 * len(origins) : 2] = [(LevelSets, origin) for origin in origins]
+            return plan[:starts]
         leader, other = sorted((Tubes, LevelSets), key=self.rival)
-        if np.isinf(self.rival(other)) or self.rival(other) < _OUTCLASSED * self.rival(leader):
-            return [(leader, other)[start % 3 == 1] for start in range(starts)]
-        return [(leader, other)[first_round and start % 3 == 1] for start in range(starts)]
+        close = self.rival(other) < _OUTCLASSED * self.rival(leader)
+        return [(other if start == 1 or (start == 4 and close) else leader, "any") for start in range(starts)]
 
-    def start(self, family: type, demand: Demand, zones: int, random: Generator) -> tuple[Shapes, float]:
+    def start(
+        self, family: type, origin: Origin, demand: Demand, zones: int, random: Generator
+    ) -> tuple[Shapes, float]:
         """Shapes to descend from, and a guess of the area's price."""
-        (fresh, changed), kin = MOVES[family], self.of(family)
-        price = kin[0].price if kin else 1.5
-        if kin and random.random() < 0.75:
+        (fresh, changed), kin, room = MOVES[family], self.of(family), demand.room
+        price, chance = kin[0].price if kin else 1.5, random.random()
+        if origin == "signals":
+            return fresh_level_sets(demand, zones, random, by_signals=True), price
+        if kin and (origin == "parent" or (origin == "any" and chance < _FROM_A_PARENT[family])):
             parent = kin[draw(random, 0.4 ** np.arange(len(kin)))]
             return changed(parent.shapes, demand, zones, random), price
-        if family is LevelSets and random.random() < 0.4:
-            room = demand.room
+        if family is LevelSets and origin != "fresh" and random.random() < 0.6:
             outlines = self.members[0].outlines if self.members else even_layout(room, zones, room.max_area)
             return LevelSets.of_shapes(room.raster, outlines), price
         return fresh(demand, zones, random), price

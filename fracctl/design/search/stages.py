@@ -16,16 +16,15 @@ from fracctl.design.search.demand import Demand
 from fracctl.design.search.descent import LEGS, Candidate, descend
 from fracctl.design.search.even import even_layout
 from fracctl.design.search.polishing import polished
+from fracctl.design.search.pool import ROUND, Origin
 from fracctl.design.search.resuming import SearchState
 from fracctl.design.simulation import Simulation
 from fracctl.runtime.parallel import failing_together
 
 logger = logging.getLogger(__name__)
 
-# At effort 1, the work of a stage, in legs of a descent times `Shapes.work`.
+# At effort 1, the work of a stage, in legs times `Shapes.work`. A round that gains nothing counts double.
 _WORK = 240.0
-# Descents come in rounds, which 2, 3 and 6 ranks can share evenly. A round that gains nothing counts double.
-_ROUND = 6
 # A family's best layout is tried with f itself if the model puts it within this factor of the best.
 _CONTENDER = 1.3
 
@@ -51,10 +50,10 @@ class Search:
     def stage(self) -> Iterator[None]:
         """Finish the stage that the state is at. It yields after each round, when the state is whole."""
         state, pool = self.state, self.state.pool
-        starts = int(np.clip(round(24 * self.fitter.options.effort), 2, _ROUND))
+        starts = int(np.clip(round(24 * self.fitter.options.effort), 2, ROUND))
         while self.done < 1:
-            families = pool.families(self.demand.room.dim, starts, state.rounds == 0)
-            found = self._shared([partial(self._descent, *task) for task in enumerate(families)])
+            plan = pool.plan(self.demand.room, starts, state.rounds == 0)
+            found = self._shared([partial(self._descent, number, *task) for number, task in enumerate(plan)])
             before = pool.members[0].excess if pool.members else np.inf
             pool.add([candidate for candidate, _ in found if candidate])
             idle = bool(pool.members) and pool.members[0].excess > 0.995 * before
@@ -97,11 +96,11 @@ class Search:
     def floor(self) -> float:
         return self.fitter.model.value
 
-    def _descent(self, number: int, family: type) -> tuple[Candidate | None, float]:
+    def _descent(self, number: int, family: type, origin: Origin) -> tuple[Candidate | None, float]:
         state, demand = self.state, self.demand
         random = np.random.default_rng([state.zones, state.rounds, number])
         try:
-            shapes, price = state.pool.start(family, demand, state.zones, random)
+            shapes, price = state.pool.start(family, origin, demand, state.zones, random)
             if not 0 < shapes.count <= state.zones:
                 return None, 1.0
             legs = LEGS[: round(len(LEGS) * self.fitter.options.detail)]
