@@ -131,6 +131,21 @@ def test_an_objective_with_only_a_value_and_a_gradient():
     assert "cannot be posed on another mesh" in design.check.description
 
 
+def test_a_rod_that_only_radiates():
+    """Without power it is at 3 K, where f is curved a trillion times more than at the answer."""
+    U = rod_space(10, 0.1, SELF)
+    f = fc.Heat(
+        U,
+        conductivity=200,
+        target=300,
+        temperature_unit="K",
+        boundary={"default": {"emissivity": 0.9, "ambient": 3}},
+    )
+    design = fc.design_zones(f, zones=1, min_width=0.02, sign="positive", effort=DRAFT)
+    assert design.zones[0].rating == pytest.approx(2 * 0.9 * 5.670374e-8 * 300**4, rel=1e-3)
+    assert design.error["rms"] < 0.02
+
+
 def test_zones_on_an_edge_keep_out_of_what_is_forbidden():
     U = fc.SpaceTime(dolfinx.mesh.create_unit_square(SELF, 4, 12), on="xmax")
     f = fc.Heat(U, target=np.ones(U.state_space.shape), boundary={"default": {"transfer": 1.0}})

@@ -17,29 +17,28 @@ from fracctl.runtime.errors import ConvergenceError
 
 # Of the first model, which only finds where to take the second.
 _FIRST_MODES = 16
+_MOST_DOUBLINGS = 80
 # About this many probes are spent on the course in time, in at least 2 and at most 7 bands.
 _PROBES_IN_TIME = 200
 
 
 def natural_units(simulation: Simulation, raster: Raster, weights: Floats) -> Units:
-    """The density at which f is least along its gradient at zero, and what is gained there. Collective."""
+    """About the density at which f is least along its gradient at zero, and the gain there. Collective."""
     zero = np.zeros((len(weights), raster.size))
     metric = weights[:, None] * raster.areas
     value, slope = simulation.value(zero), simulation.slope(zero)
     steepness = float(np.sqrt((slope**2 / metric).sum()))
     direction = -slope / metric / steepness if steepness else zero + 1
     distance = (abs(value) / steepness if steepness else 0.0) or 1.0
-    for _ in range(12):
-        try:
-            bend = float(np.vdot(simulation.slope(distance * direction) - slope, direction)) / distance
-        except ConvergenceError:
-            distance /= 10
-            continue
-        best = steepness / bend if bend > 0 and steepness else distance
-        if 0.3 < best / distance < 3:
-            break
-        distance = best
-    return Units(distance, distance * steepness or abs(value) or 1.0)
+    gain = value - simulation.value(distance * direction)
+    # By factors of 2, since the curvature at zero can be far from that at any useful density.
+    for factor in (2.0, 0.5) if steepness else ():
+        for _ in range(_MOST_DOUBLINGS):
+            other = value - simulation.value(factor * distance * direction)
+            if not (other > gain + 1e-6 * abs(gain) or (factor < 1 and gain <= 0)):
+                break
+            distance, gain = factor * distance, other
+    return Units(distance, gain if gain > 0 else abs(value) or 1.0)
 
 
 def build_model(
@@ -53,21 +52,24 @@ def build_model(
     """Of `count` modes, for times with these `weights`. `tell` hears what share is done. Collective."""
     times = len(weights)
     bands = int(np.clip(_PROBES_IN_TIME // times, 2, 7))
-    plan = [(min(_FIRST_MODES, count), 2, 4), (count, bands, 8)]
+    centre, course = np.zeros((times, raster.size)), np.ones(times)
+    slope = simulation.slope(centre)
+    step = 1.0 if _is_quadratic(simulation, centre, slope) else 1e-3
+    plan = [(min(_FIRST_MODES, count), 2, 4)] * (1 if step == 1 else 3) + [(count, bands, 8)]
+    if step < 1:
+        centre = _first_guess(simulation, slope, weights[:, None] * raster.areas, supply, raster.areas)
+        slope = simulation.slope(centre)
     probes = sum(modes + (bands + 1) * times for modes, bands, _ in plan)
     before = simulation.counts["gradient"]
 
     def after_each() -> None:
         tell(min((simulation.counts["gradient"] - before) / probes, 1.0))
 
-    centre, course = np.zeros((times, raster.size)), np.ones(times)
-    slope = simulation.slope(centre)
-    step = 1.0 if _is_quadratic(simulation, centre, slope) else 1e-3
     for modes, bands, steps in plan:
         probe = Probe(simulation, centre, slope, step * max(np.abs(centre).max(), 1.0), after_each)
         curvature = probe_curvature(probe, raster, course, weights, modes, bands)
         model = centred(simulation, curvature, supply, centre)
-        model = free_optimum(simulation, model, weights, steps if step == 1 else 3 * steps)
+        model = free_optimum(simulation, model, weights, steps)
         centre = projected(rounded(model.centre, 14), supply, raster.areas)
         slope = simulation.slope(centre)
         if centre.any():
@@ -88,6 +90,14 @@ def with_slope(model: Surrogate, slope: Floats) -> Surrogate:
     return replace(
         model, slope=areas * rounded(slope / areas, 10, max(least, 1e-3 * np.abs(slope / areas).max()))
     )
+
+
+def _first_guess(
+    simulation: Simulation, slope: Floats, metric: Floats, supply: Supply, areas: Floats
+) -> Floats:
+    """One natural unit down the gradient, if that is better than zero."""
+    downhill = -slope / metric / (np.sqrt((slope**2 / metric).sum()) or 1.0)
+    return min(0 * slope, projected(rounded(downhill, 14), supply, areas), key=simulation.value)
 
 
 def _is_quadratic(simulation: Simulation, centre: Floats, slope: Floats) -> bool:

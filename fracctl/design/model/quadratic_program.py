@@ -8,6 +8,7 @@ import scipy.linalg
 import scipy.optimize
 
 from fracctl.runtime.arrays import Floats
+from fracctl.runtime.errors import ConvergenceError
 
 _MOST_PASSES = 60
 
@@ -19,7 +20,7 @@ class Rows(NamedTuple):
     bounds: Floats
 
 
-class Infeasible(Exception):
+class Infeasible(ConvergenceError):
     """No point meets all constraints."""
 
 
@@ -59,7 +60,10 @@ def _least_distance(normals: Floats, excess: Floats) -> Floats:
     matrix = np.vstack([normals, excess / scale]) / lengths
     last = np.zeros(len(matrix))
     last[-1] = 1.0
-    weights, distance = scipy.optimize.nnls(matrix, last, maxiter=30 * sum(matrix.shape))
+    try:
+        weights, distance = scipy.optimize.nnls(matrix, last, maxiter=30 * sum(matrix.shape))
+    except RuntimeError:  # it cycles only where next to no room is left
+        distance = 0.0
     if distance < 1e-7:
-        raise Infeasible
+        raise Infeasible("no signals were found that keep the limits")
     return scale * weights / (lengths * distance**2)

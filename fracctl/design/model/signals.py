@@ -83,7 +83,7 @@ class SignalProgram:
 
         if basis is not None:
             gram, load = basis.T @ gram @ basis, load @ basis
-            gram += np.diag(1e-13 * gram.diagonal() + 1e-300)
+        gram = gram + np.diag(1e-13 * gram.diagonal() + 1e-300)
         x, multipliers = minimise_quadratic(
             gram, load, reduced(self._rows(0)), lambda x: reduced(self._violated(densities(x)))
         )

@@ -77,5 +77,5 @@ def _field(fit: Fit, room: Room) -> Floats:
 def _moved(candidate: Candidate, judge: Judge, floor: float, room: Room, legs: int) -> Candidate | None:
     try:
         return settle(candidate, judge, floor, room, legs)
-    except (shapely.errors.GEOSException, ConvergenceError):
+    except (shapely.errors.GEOSException, np.linalg.LinAlgError, ConvergenceError):
         return None

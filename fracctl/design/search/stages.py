@@ -12,6 +12,7 @@ import numpy as np
 import shapely
 
 from fracctl.design.fitting.fitter import Fit, Fitter
+from fracctl.design.model.quadratic_program import Infeasible
 from fracctl.design.search.demand import Demand
 from fracctl.design.search.descent import LEGS, Candidate, descend
 from fracctl.design.search.even import even_layout
@@ -113,7 +114,7 @@ class Search:
                 rival=state.pool.rival(family),
                 legs=legs,
             )
-        except (shapely.errors.GEOSException, np.linalg.LinAlgError) as error:
+        except (shapely.errors.GEOSException, np.linalg.LinAlgError, Infeasible) as error:
             logger.debug("a start with %d zones was given up: %s", state.zones, error)
             return None, 1.0
 
