@@ -52,11 +52,14 @@ def uniform_warning(result: Result, uniform: dict[str, Any], units: Units) -> st
     """What to say if the result owes its error to a density that varies within the actuators. Collective."""
     assert result.error is not None and result.state is not None
     least = _NOTICEABLE * global_max(result.problem.U.comm, np.abs(result.state))
+    # A part that is left evenly cold has no spread, and loses nothing by one that is small beside its error.
+    free, built = result.error, uniform["error"]
+    before = {"rms": free["rms"], "spread": max(free["spread"], free["final_rms"])}
     spread = "the spread" if result.problem.U.time.steady else "the spread at the end"
     changes = [
-        f"{name} grows from {units.amount(free, 'error')} to {units.amount(built, 'error')}"
+        f"{name} grows from {units.amount(free[key], 'error')} to {units.amount(built[key], 'error')}"
         for name, key in (("the rms error", "rms"), (spread, "spread"))
-        if (built := uniform["error"][key]) > max(_MUCH_WORSE * (free := result.error[key]), least)
+        if built[key] > max(_MUCH_WORSE * before[key], least)
     ]
     if not changes:
         return None

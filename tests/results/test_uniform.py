@@ -83,6 +83,18 @@ def test_hundreds_of_actuators_cost_no_more_gradients():
 
 
 @pytest.mark.collective
+def test_a_face_that_some_ranks_own_none_of(comm):
+    """Uniform heating of the end of a rod that is cooled at the other gives any linear temperature."""
+    U = fc.SpaceTime(built_in([[0, 1], [0, 0.1]], [12, 2], comm=comm), on="xmin")
+    boundary = {"xmax": {"temperature": 0}, "default": {"flux": 0}}
+    f = fc.Heat(U, target=lambda x: 3 * (1 - x[0]), boundary=boundary)
+    result = fc.solve(fc.Problem(f, alpha=0.1, beta=0, gamma=0, p=1))
+    uniform = made_uniform(result)
+    assert uniform["error"]["worst"] < 1e-6 < 0.1 < result.error["worst"]
+    assert uniform["power"]["peak"] == pytest.approx(0.3)
+
+
+@pytest.mark.collective
 def test_a_vector_is_made_uniform_too(comm):
     class Sum:
         """The state is u[0] + 2 u[1]."""
@@ -103,3 +115,10 @@ def test_a_vector_is_made_uniform_too(comm):
     assert (uniform["error"]["worst"], uniform["power"]["peak"]) == pytest.approx(
         (0.5, 1.5 / np.sqrt(5)), rel=1e-4
     )
+
+
+def test_an_idle_result_is_not_praised_for_its_small_spread(tmp_path):
+    U = space(MPI.COMM_SELF, [8], steps=2)
+    summary = fc.save(fc.solve(rod(U, target=lambda t, x: t + 0 * x[0], alpha=1e3)), tmp_path, report=False)
+    assert summary["uniform"]["error"]["spread"] > 100 * summary["error"]["spread"]
+    assert not any("made uniform" in warning for warning in summary["warnings"])
