@@ -1,7 +1,9 @@
 """The cost of a state's distance from a target, on top of any equation with a P1 state."""
 
 import logging
+from collections.abc import Mapping
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +11,8 @@ from fracctl.equations.schemes import Scheme
 from fracctl.runtime.arrays import Floats
 from fracctl.runtime.errors import InputError, check_number
 from fracctl.runtime.parallel import global_sum
+from fracctl.spaces import p1
+from fracctl.spaces.by_group import split_cells
 from fracctl.spaces.data import Data, Steps, require_everywhere, sampled_values
 from fracctl.spaces.selection import Selection, observed_patch
 from fracctl.spaces.spacetime import SpaceTime
@@ -45,13 +49,15 @@ class StateTracking:
         self.patch, self._cells = observed_patch(Y, observe)
         # A target is taken between the times too: its polygon would pull the state off a curved one.
         self._sampled_target = self._read(0.0 if target is None else target, "target", scheme.sample_steps)
-        self.target = None if target is None else self._sampled_target[:: scheme.stride]
         self.final_target = self._sampled_target[-1]
         if final_target is not None:
             self.final_target = self._read(final_target, "final_target", [Y.steps])[0]
         self.weight: float | Floats = 0.0
         self._root: Floats | None = None
         self._read_weight(weight if target is not None else 0.0)
+        if isinstance(target, Mapping) and isinstance(weight, Mapping):
+            self._sampled_target = self._weighted_between_regions(target, weight)
+        self.target = None if target is None else self._sampled_target[:: scheme.stride]
 
     def _read(self, data: Data, name: str, steps: Steps) -> Floats:
         return sampled_values(self._Y, data, steps, name=name, cells=self._cells, nodes=self.patch.nodes)
@@ -64,6 +70,18 @@ class StateTracking:
         require_everywhere(self._Y, (values >= 0).all(axis=0), self._Y.points, "weight is negative")
         # The root stands on both sides of the mass matrix, which keeps a consistent one symmetric.
         self.weight, self._root = values[:: self._scheme.stride], np.sqrt(values)
+
+    def _weighted_between_regions(self, target: Mapping[Any, Data], weight: Data) -> Floats:
+        """The target, in whose mean at a node between regions each counts as much as its weight."""
+        Y, steps, nodes = self._Y, self._scheme.sample_steps, self.patch.nodes
+        observed = np.ones(len(Y.cells), dtype=bool) if self._cells is None else self._cells
+        sums, weights = np.zeros((2, *self._sampled_target.shape))
+        for cells in split_cells(Y.space, target, name="target", cells=observed).values():
+            around = p1.sum_at_nodes(Y.V, Y.cells[cells], Y.cell_measures[cells, None])
+            share = around * sampled_values(Y, weight, steps, name="weight", cells=cells, nodes=nodes)
+            sums += share * sampled_values(Y, target, steps, name="target", cells=cells, nodes=nodes)
+            weights += share
+        return np.divide(sums, weights, out=self._sampled_target.copy(), where=weights > 0)
 
     def evaluate(self, values: Floats) -> tuple[float, Floats]:
         """The cost of a state at the scheme's samples, and its partial derivatives by those values."""

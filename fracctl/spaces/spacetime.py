@@ -136,11 +136,23 @@ class SpaceTime:
 
     def apply_mass(self, u: Floats) -> Floats:
         """The coefficients of the functional `inner(u, ·)`."""
-        return self.space.apply_mass(self.time.apply_mass(u))
+        return self.apply_space_mass(self.apply_time_mass(u))
+
+    def apply_space_mass(self, values: Floats) -> Floats:
+        """The mass matrix in space, applied to one time or to each."""
+        return self.space.apply_mass(values)
+
+    def apply_time_mass(self, u: Floats) -> Floats:
+        """The mass matrix in time, applied at every node."""
+        return self.time.apply_mass(u)
+
+    def solve_time_mass(self, values: Floats) -> Floats:
+        """The inverse of `apply_time_mass`."""
+        return self.time.solve_mass(values)
 
     def riesz(self, derivative: Floats) -> Floats:
         """The gradient that belongs to the partial derivatives of a function: the inverse of `apply_mass`."""
-        return self.space.solve_mass(self.time.solve_mass(derivative))
+        return self.space.solve_mass(self.solve_time_mass(derivative))
 
     @property
     def space_mass(self) -> PETSc.Mat:

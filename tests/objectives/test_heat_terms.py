@@ -205,6 +205,14 @@ def test_each_region_of_a_face_exchanges_with_its_own_ambient(comm):
     assert global_max(comm, np.abs(f.state(U.zeros()) - 20)) < 1e-10
 
 
+def test_the_target_of_a_region_without_a_weight_does_not_count_at_its_edge(comm):
+    U = halved(comm)
+    regions = {"target": {"left": 100, "default": 0}, "weight": {"left": 2, "default": 0}}
+    f = fc.Heat(U, initial=99, boundary=INSULATED, **regions)
+    assert f.value(U.zeros()) == pytest.approx(0.5)
+    assert tracking_error(f, f.state(U.zeros())).worst == pytest.approx(1)
+
+
 def pulse(t, x):
     return 0.3 < t < 0.45
 
