@@ -114,7 +114,7 @@ class _Signals:
 def _loads(U: SpaceTime, labels: Indices, count: int) -> scipy.sparse.csr_array:
     """∫ v over the cells of each actuator, (owned nodes, actuators), from the actuator of each owned node."""
     index_map, corners = U.V.dofmap.index_map, U.cells.shape[1]
-    of_cell = U.space.function(labels).x.array[U.cells].max(axis=1).astype(int)
+    of_cell = U.space.function(labels.astype(float)).x.array[U.cells].max(axis=1).astype(int)
     covered = of_cell >= 0
     nodes = index_map.local_to_global(U.cells[covered].ravel())
     entries = np.stack(
