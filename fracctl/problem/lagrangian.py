@@ -71,6 +71,7 @@ class AugmentedLagrangian:
 
     Attributes:
         on_power, on_state: The multipliers and penalties; None without that limit.
+        least_force: The size of the terms that cancel in its gradient, against which residuals are judged.
         signs: If these are given, the power is right only for controls that have them.
     """
 
@@ -80,6 +81,7 @@ class AugmentedLagrangian:
         self.on_power = Penalty(f.U.zeros()) if power else None
         self.on_state = Penalty(f.U.state_space.zeros()) if self.bounds else None
         self.signs: Floats | None = None
+        self.least_force = 0.0
         self.convex = getattr(f.objective, "convex", False)
         self.coercive = getattr(f.objective, "coercive", False)
         self._plain_values: dict[float, float] = {}
@@ -153,6 +155,9 @@ class AugmentedLagrangian:
         penalty.residual = bounds.violation(state)
         if penalty.residual > wanted:
             gain = self.U.norm(self._violation_gradient(u)) / distance
+            # A violation at a few nodes understates how far the state moves with the control.
+            if gain and bounds.uncontrolled is not None and (size := self.U.norm(u)):
+                gain = max(gain, bounds.square(state - bounds.uncontrolled) ** 0.5 / size)
             # Where the control has no effect, the violation is weighed against f.
             penalty.rho = curvature() / gain**2 if gain else (abs(self.f.value(u)) or 1.0) / distance**2
 

@@ -127,7 +127,13 @@ class Problem(ProblemOptions):
 
     @cached_property
     def least_force(self) -> float:
-        """If no cost has a slope, f′ may vanish at a solution, and is judged against its size at 0."""
+        """A scale for the residuals, where the gradient of f is none.
+
+        An f that is a sum of terms that cancel may know one. And if no cost has a slope, the gradient may
+        vanish at a solution, and is judged against its size at 0.
+        """
+        if known := getattr(self.f, "least_force", 0.0):
+            return known
         if self.alpha or self.beta or self.sparsity.gamma * self.p:
             return 0.0
         gradient = CountedObjective(self.f).gradient(self.U.zeros())

@@ -15,6 +15,7 @@ class InOrthant:
 
     def __init__(self, lagrangian: AugmentedLagrangian, signs: Floats, alpha: float) -> None:
         self.U, self.convex, self.coercive = lagrangian.U, lagrangian.convex, lagrangian.coercive
+        self.least_force = lagrangian.least_force
         self._lagrangian, self._signs, self._alpha = lagrangian, signs, alpha
 
     def value(self, v: Floats) -> float:

@@ -28,6 +28,8 @@ logger = logging.getLogger(__name__)
 _LOOSEST_LIMITS = 1e-6
 # Bounds on the state are given up if a violation lasts whose penalty is this many times the objective.
 _HOPELESS = 1e3
+# A penalty that has just been started has no multiplier yet. Its first gradient, over this, stands for one.
+_FIRST_OVERSHOOT = 10.0
 
 
 class UnattainableError(Exception):
@@ -107,6 +109,7 @@ class MultiplierMethod:
         run, this, signs = self._run, self._round, self._lagrangian.signs
         if not this.local and not resumed and start and not global_any(run.f.U.comm, start[1]):
             start = None  # for p < 1, the paper's method would stay at zero
+        self._lagrangian.least_force = this.force
         changes: dict[str, Any] = {"f": self._lagrangian, "max_power": None}
         if this.local:
             changes |= {"gamma": this.gamma, "max_coverage": None}
@@ -193,9 +196,9 @@ class MultiplierMethod:
         return on_power.residual if on_power else 0.0, on_state.residual if on_state else 0.0
 
     def _prepare(self, u: Floats, gradient: Floats) -> None:
-        """Choose the orthant of the next round, and see how much of f's gradient the limits cancel."""
+        """Choose the orthant of the next round, and the scale of its residuals."""
         lagrangian, problem = self._lagrangian, self._run.problem
-        U, limits, on_power = problem.U, problem.limits, lagrangian.on_power
+        U, limits, on_power, on_state = problem.U, problem.limits, lagrangian.on_power, lagrangian.on_state
         terms = [density(U, gradient)]
         if lagrangian.bounds and lagrangian.on_state:
             terms.append(density(U, lagrangian.bounds.term(u, lagrangian.on_state.multiplier)))
@@ -204,12 +207,9 @@ class MultiplierMethod:
         if on_power and on_power.rho and problem.sign == "any" and not U.components:
             lagrangian.hold_signs(best_signs(u, total + problem.alpha * density(U, u)))
             self._run.memory.clear()
-        total = total + on_power.multiplier if on_power else total
-        cost = problem.alpha * global_max(U.comm, limits.length(u))
-        sizes = [max(global_max(U.comm, limits.length(v) * limits.allowed), cost) for v in (total, *terms)]
-        inner, outer = sizes[0], max(sizes[1:])
-        if self._run.settings.stop == "stationarity" and inner:
-            self._round.cancellation = max(outer / inner, 1.0)
+        if any(penalty and penalty.rho and penalty.earlier == math.inf for penalty in (on_power, on_state)):
+            terms.append(density(U, lagrangian.gradient(u)) / _FIRST_OVERSHOOT)
+        self._round.force = max(global_max(U.comm, limits.length(term) * limits.allowed) for term in terms)
 
     def _is_hopeless(self, point: Iterate) -> bool:
         lagrangian, run = self._lagrangian, self._run

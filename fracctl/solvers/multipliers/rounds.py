@@ -22,8 +22,7 @@ class Round:
     """The round that is under way, or the next one if it is `fresh`.
 
     Attributes:
-        tolerance: Of its stationarity, relative to the largest term of the gradient.
-        cancellation: How many times larger that term is than their sum, against which the method judges.
+        tolerance: Of its stationarity, relative to the `force`, the largest term of the gradient.
         local: Whether it only descends from its start, with this `gamma`.
         searches: How many more rounds may search because they are near the limits.
         given_up: The bounds on the state cannot be met. Their term stays as it is.
@@ -33,7 +32,7 @@ class Round:
 
     number: int = 0
     tolerance: float = _LOOSEST_SEARCH
-    cancellation: float = 1.0
+    force: float = 0.0
     fresh: bool = True
     local: bool = False
     gamma: float = 0.0
@@ -47,7 +46,7 @@ class Round:
     def methods_tolerance(self, final: float) -> float:
         """What the method is asked for, if the run's own tolerance is `final`."""
         loosest = _LOOSEST_DESCENT if self.local else _LOOSEST_SEARCH
-        return min(self.tolerance * self.cancellation, max(loosest, final))
+        return min(self.tolerance, max(loosest, final))
 
     def advance(self, residual: float, final: float, *, met: bool, settled: bool) -> None:
         """Become the next round.
