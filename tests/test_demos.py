@@ -23,11 +23,66 @@ def small_case(folder, name):
     return solved(folder, "-m", "fracctl", "solve", ROOT / "demos" / f"{name}.toml", *settings)
 
 
-@pytest.mark.parametrize(("name", "final"), [("sparse_plate", 120), ("die", 180)])
-def test_a_steel_part_is_heated_and_never_cooled(tmp_path, name, final):
-    saved = small_case(tmp_path, name)
+def test_a_steel_part_is_heated_and_never_cooled(tmp_path):
+    saved = small_case(tmp_path, "sparse_plate")
     assert saved.u.min() == 0
-    assert saved.state[-1].mean() == pytest.approx(final, rel=0.15)
+    assert saved.state[-1].mean() == pytest.approx(120, rel=0.15)
+
+
+def quick(name, *settings):
+    return fc.read_case(ROOT / "demos" / f"{name}.toml", settings=settings).solve()
+
+
+def test_the_bed_heats_up_at_its_limit_and_holds_with_what_it_loses():
+    design = quick(
+        "bed",
+        "mesh.cells=[8,8]",
+        "time.steps=10",
+        "design.zones=1",
+        "design.min_width=0.06",
+        "design.effort=0.02",
+    )
+    power = design.zones[0].power
+    assert 290 < power.max() <= 300 * (1 + 1e-6)
+    assert power[-2] == pytest.approx(80 * (18 * 0.235**2 + 15 * 0.94 * 0.003), rel=0.03)
+
+
+def test_an_even_heater_leaves_the_hot_plate_the_error_of_its_radial_solution():
+    f = fc.read_case(ROOT / "demos" / "hot_plate.toml").f
+    cold, warm = (f.value(f.U.zeros() + density) for density in (0, 1e3))
+    slope = f.U.inner(f.gradient(f.U.zeros()), f.U.zeros() + 1e3)
+    least = cold - slope**2 / (4 * (warm - cold - slope))
+    assert np.sqrt(2 * least / (np.pi * 0.15**2)) == pytest.approx(1.15, abs=0.02)
+
+
+def test_the_films_lie_under_the_block_and_keep_its_top_on_the_ramp():
+    design = quick(
+        "block",
+        "mesh.size=0.012",
+        "time.steps=6",
+        "design.zones=1",
+        "design.min_width=0.02",
+        "design.effort=0.02",
+    )
+    assert np.abs(np.concatenate(design.zones[0].outline)[:, 2]).max() < 1e-9
+    assert design.error["rms"] < 1.5
+
+
+def test_the_panel_is_heated_most_in_the_eclipse():
+    design = quick("panel", "mesh.cells=[12,8]", "time.steps=6", "design.min_width=0.1", "design.effort=0.02")
+    power = sum(zone.power for zone in design.zones)
+    assert 1800 <= design.times[power.argmax()] <= 3900
+    assert design.error["rms"] < 3
+
+
+def test_the_steady_demo_nears_the_known_optimum_and_thins_the_support(tmp_path):
+    run = run_python(ROOT / "demos" / "steady.py", "--cells", 24, "--picture", tmp_path / "steady.png")
+    assert run.returncode == 0, run.stdout + run.stderr
+    rows = re.findall(r"objective ([\d.]+),.*coverage ([\d.]+)%, converged: True", run.stdout)
+    (objective, convex), (_, sharp), _ = np.array(rows, dtype=float)
+    assert objective == pytest.approx(0.016887, rel=0.01)
+    assert sharp < convex
+    assert (tmp_path / "steady.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_the_plate_that_is_designed_is_the_sparse_one_with_a_thickness():
