@@ -69,10 +69,10 @@ def test_the_films_lie_under_the_block_and_keep_its_top_on_the_ramp():
 
 
 def test_the_panel_is_heated_most_in_the_eclipse():
-    design = quick("panel", "mesh.cells=[12,8]", "time.steps=6", "design.min_width=0.1", "design.effort=0.02")
-    power = sum(zone.power for zone in design.zones)
-    assert 1800 <= design.times[power.argmax()] <= 3900
-    assert design.error["rms"] < 3
+    result = quick("panel", "mesh.cells=[12,8]", "time.steps=6", "solver.effort=0.1", "solver.tolerance=1e-3")
+    U = result.problem.U
+    assert 1800 < U.times[(result.u @ U.node_weights).argmax()] < 3900
+    assert result.error["rms"] < 3
 
 
 def test_the_steady_demo_nears_the_known_optimum_and_thins_the_support(tmp_path):
