@@ -48,7 +48,7 @@ temperature_unit = "C"  # or "K"; with it, everything else is in SI
 conductivity = {conductivity:g}  # W/(m K); copper has 400, stainless steel 15, glass 1{by_region}
 capacity = {capacity}  # J/(m³ K), density times specific heat; copper has 3.4e6, steel 3.8e6, glass 2e6
 initial = {room:g}
-target = "{room:g} + {rise:g}*min(t/{ramp}, 1)"  # a number, or a formula in t, x, y, z
+target = "{room:g} + {rise:g}*{progress}"  # a number, or a formula in t, x, y, z
 # observe = {selection}  # where the target counts: a condition, or a list of groups
 # weight = "t > {ramp}"  # so that only the hold counts
 # max_temperature = {limit:g}
@@ -104,6 +104,8 @@ def template(part: Outline, zones: int | None = None) -> str:
     table = ", ".join(f"{_key(region)} = {CONDUCTIVITY:g}" for region in part.regions[:_MOST_EXAMPLES])
     rest = f", default = {CONDUCTIVITY:g}" * (len(part.regions) > _MOST_EXAMPLES)
     half, tip = (f'"{part.axis} > {part.start + share * part.length:.9g}"' for share in (0.5, 0.9))
+    # A design's ramp is rounded, since the error at a corner is set by the steps and not by the zones.
+    progress = f"min(t/{_number(job.ramp)}, 1)"
     return _TEMPLATE.format(
         room=ROOM,
         warm=WARM,
@@ -114,6 +116,7 @@ def template(part: Outline, zones: int | None = None) -> str:
         half=half,
         end=_number(1.5 * job.ramp, 3),
         ramp=_number(job.ramp),
+        progress=progress if zones is None else f"sin(pi/2*{progress})**2",
         thickness=f"thickness = {_number(job.thickness)}  # m; a 2D part is a thin plate\n"
         if job.thickness
         else "",

@@ -223,4 +223,4 @@ def test_a_face_is_drawn_in_its_own_plane_with_its_view(tmp_path, face, side):
     assert layers["PART"].bounds == pytest.approx((1, 0, 3, 1))
     assert (layers["ZONE_1"] ^ shapely.Polygon(ring[:, [0, 2]])).area < 1e-9
     notes = " ".join(text.dxf.text for text in ezdxf.readfile(tmp_path / "layout.dxf").query("TEXT"))
-    assert f"Seen from -y, {side}" in notes and "x is to the right and z is up" in notes
+    assert f"on {face}. Seen from -y, with x to the right and z up. This is the view {side}" in notes

@@ -1,6 +1,7 @@
 """layout.dxf: closed polylines, on a layer for each zone and one for the part."""
 
 import io
+import re
 from typing import Any
 
 from ezdxf import units
@@ -42,7 +43,7 @@ def dxf_file(plan: Plan, summary: dict[str, Any]) -> bytes:
     bottom -= height
     for note in drawing_notes(plan, summary):
         bottom -= 1.8 * height
-        space.add_text(note, height=height, dxfattribs=on_notes).set_placement((left, bottom))
+        space.add_text(_literal(note), height=height, dxfattribs=on_notes).set_placement((left, bottom))
     right = max(right, left + plan.extent)
     space.reset_extents((left, bottom, 0), (right, top, 0))
     document.set_modelspace_vport(
@@ -51,3 +52,8 @@ def dxf_file(plan: Plan, summary: dict[str, Any]) -> bytes:
     text = io.StringIO()
     document.write(text)
     return f"999\n{MARK}\n{text.getvalue()}".encode()  # 999 is the code of a comment
+
+
+def _literal(text: str) -> str:
+    """In a group's name, CAD programs would take %% for a code, %< for a field, and ^ or \\ for an escape."""
+    return re.sub(r"%(?=[%<])|[\^\\\x00-\x1f]", "?", text)

@@ -150,4 +150,6 @@ def _paint_envelope(axes: Axes, plan: Plan, saved: SavedResult) -> None:
         cells = np.hstack([[a, b, b + above], [a, b + above, a + above]]).T
     if w.any():
         levels = w.max() * np.linspace(1e-3, 1, 33)
-        axes.tricontourf(*points.T, cells, w, levels=levels, cmap=style.amplitude_colours())
+        axes.tricontourf(
+            points[:, 0], points[:, 1], w, triangles=cells, levels=levels, cmap=style.amplitude_colours()
+        )

@@ -73,7 +73,7 @@ class Plan:
         zones: In the order of their numbers.
         keep_out: The pieces of the part in which no zone is allowed.
         directions: What the horizontal and the vertical axis show: "x", "y", "z" or "(0.6, 0.8, 0)".
-        view: How the drawing lies on the part, in a sentence.
+        view: How the drawing lies on the part, in words.
     """
 
     plane: Plane
@@ -106,7 +106,7 @@ class Plan:
                 plane.shape(z["outline"]) for z in (summary["design"]["zones"] if zones is None else zones)
             ],
             directions=(_direction(plane.axes[0]), _direction(plane.axes[1])),
-            view=_view(plane, drawing["from_outside"]),
+            view=_view(plane, summary.get("faces", {}).get("on", []), drawing["from_outside"]),
         )
 
     @property
@@ -124,19 +124,20 @@ def rings(shape: Polygon) -> list[Floats]:
     return [shapely.get_coordinates(ring)[:-1] for ring in (shape.exterior, *shape.interiors)]
 
 
-def _view(plane: Plane, from_outside: bool | None) -> str:
+def _view(plane: Plane, faces: list[Any], from_outside: bool | None) -> str:
     right, up = map(_direction, plane.axes)
-    origin = f" The origin is at {_vector(plane.scale * plane.origin, plane.scale * 1e-9)}."
-    origin *= bool(np.abs(plane.origin).max() > 1e-9)
-    if plane.band:
-        return f"The zones lie on a line, with {right} to the right; their height means nothing.{origin}"
-    side = {
-        None: "",
-        True: ", from outside the part",
-        False: ", through the part: from outside it is mirrored",
-    }
     towards = _direction(np.cross(*plane.axes), signed=True)
-    return f"Seen from {towards}{side[from_outside]}; {right} is to the right and {up} is up.{origin}"
+    sentences = [f"The zones are on {', '.join(map(str, faces))}."] if faces else []
+    if plane.band:
+        sentences.append(f"The band is a line, with {right} to the right; its height means nothing.")
+    else:
+        sentences.append(f"Seen from {towards}, with {right} to the right and {up} up.")
+    if from_outside is not None:
+        through = "through the part: mirror it for the view from outside"
+        sentences.append(f"This is the view {'from outside the part' if from_outside else through}.")
+    if np.abs(plane.origin).max() > 1e-9:
+        sentences.append(f"The origin is at {_vector(plane.scale * plane.origin, plane.scale * 1e-9)}.")
+    return " ".join(sentences)
 
 
 def _direction(vector: Floats, *, signed: bool = False) -> str:

@@ -50,6 +50,7 @@ def design_summary(
         lambda: plain(
             {
                 **heading(f, error=design.error, power=_total_power(design)),
+                "uniform": None,
                 "converged": design.converged,
                 "iterations": len(design.history),
                 "resumed_at": None,

@@ -88,7 +88,8 @@ def _rivals_section(saved: SavedResult) -> Section:
     note = (
         "The even layout has its best signals. The sparse solve shows where power is needed, and gives the "
         "search its starts; its density varies from point to point, so it cannot be built. "
-        "Nor can the free density, whose f no design can beat."
+        "Nor can the free density, whose f no design can beat. The sparse solve's figures alone are those of "
+        "the case's own mesh."
     )
     body = picture(rivals_figure(saved), "the design and its rivals") + _errors("Layout", rows, summary)
     return Section("comparison", "Comparison", f'{body}<p class="note">{note}</p>')

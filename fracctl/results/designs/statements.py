@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from fracctl.results.designs.ratings import ratings
 from fracctl.results.units import Units
-from fracctl.results.wording import Statement, outcome, place
+from fracctl.results.wording import Statement, control_mesh, outcome, place
 
 if TYPE_CHECKING:
     from fracctl.results.designs.plan import Plan
@@ -90,9 +90,12 @@ def drawing_notes(plan: "Plan", summary: dict[str, Any]) -> list[str]:
     notes += [] if summary["converged"] else ["The search for this design was stopped before its end."]
     notes += textwrap.wrap(f"{lengths} {plan.view}", _LINE)
     notes += ["No zone is allowed in what is drawn dark grey."] if plan.keep_out else []
-    columns = ratings(summary)[:3]
-    notes.append(f"Each zone's {', '.join(column.heading for column in columns)}:")
+    size, power, density = ratings(summary)[:3]
+    dimension = control_mesh(summary)["dimension"]
+    notes.append(f"Each zone's {size.heading}, peak power and peak density:")
     for row, zone in enumerate(design["zones"]):
-        amounts = ", ".join(units.amount(values[row], quantity, 4) for _, quantity, values in columns)
-        notes.append(f"Zone {zone['number']}, channel {zone['channel']}: {amounts}")
+        drawn = Units({}).amount(size.values[row] * plan.plane.scale**dimension, "", 4)
+        amounts = [f"{drawn} {plan.unit}{'²' * (dimension == 2)}" if plan.unit else drawn]
+        amounts += [units.amount(column.values[row], column.quantity, 4) for column in (power, density)]
+        notes.append(f"Zone {zone['number']}, channel {zone['channel']}: {', '.join(amounts)}")
     return notes
