@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
+from matplotlib.tri import Triangulation
 from shapely import Polygon
 
 from fracctl.results.designs.plan import Plan, rings, zone_colour
@@ -150,6 +151,5 @@ def _paint_envelope(axes: Axes, plan: Plan, saved: SavedResult) -> None:
         cells = np.hstack([[a, b, b + above], [a, b + above, a + above]]).T
     if w.any():
         levels = w.max() * np.linspace(1e-3, 1, 33)
-        axes.tricontourf(
-            points[:, 0], points[:, 1], w, triangles=cells, levels=levels, cmap=style.amplitude_colours()
-        )
+        mesh = Triangulation(points[:, 0], points[:, 1], cells)
+        axes.tricontourf(mesh, w, levels=levels, cmap=style.amplitude_colours())
