@@ -67,7 +67,8 @@ class Checker:
         if not self._reaches(1):
             return Checked(fit, own, self._described(0, 0, own), [])
         # What holds the signals away from f's own minimum is taken to be the same on every mesh.
-        tilt, expected = 0.0 if fit.tuned.value == fit.unbounded else -fit.tuned.slope, own
+        forces = fit.tuned.slope.ravel() + fit.calm @ fit.tuned.densities.ravel()
+        tilt, expected = 0.0 if fit.tuned.value == fit.unbounded else -forces, own
         while True:
             built = self._simulated(fit, tuned_on + 1)
             agree = self._difference(expected, built) < _AGREEMENT if level is None else tuned_on + 1 >= level
@@ -117,7 +118,13 @@ class Checker:
         return replace(
             fit,
             tuned=tune(
-                simulation, start, program, fit.sizes, enough=30 * fitter.enough(fit.tuned), tilt=tilt
+                simulation,
+                start,
+                program,
+                fit.sizes,
+                enough=30 * fitter.enough(fit.tuned),
+                tilt=tilt,
+                calm=fit.calm,
             ),
         )
 

@@ -8,7 +8,7 @@ import numpy as np
 from shapely import Polygon
 
 from fracctl.design.fitting.state_rows import LinearisedState
-from fracctl.design.fitting.tuning import Tuned, channels_of, tune, tuned_at
+from fracctl.design.fitting.tuning import Tuned, calming, channels_of, tune, tuned_at
 from fracctl.design.model.quadratic_program import Infeasible, Rows
 from fracctl.design.model.rounding import rounded_number
 from fracctl.design.model.signals import SignalProgram
@@ -34,6 +34,7 @@ class Fit:
 
     Attributes:
         sizes: The zones' areas, and their largest densities.
+        calm: The Hessian of the cost on their changes.
         overshoot: How far the state goes beyond its bounds; 0 if it keeps them.
         unbounded: f with the best signals that ignore the state's bounds and the worst error.
         rank: What fits are compared by: the overshoot, whether the tolerance is missed, and the goal.
@@ -41,6 +42,7 @@ class Fit:
 
     outlines: list[Polygon]
     sizes: tuple[Floats, Floats]
+    calm: Floats
     tuned: Tuned
     error: Error
     overshoot: float
@@ -91,8 +93,13 @@ class Fitter:
         start = tuned_at(simulation, densities, channels_of(program, len(outlines)), gram)
         if not np.isfinite(start.value):
             start = tuned_at(simulation, 0 * densities, start.channels, gram)
-        tuned = tune(simulation, start, program, sizes, enough=self.enough(start))
-        fit = self._judged(Fit(outlines, sizes, tuned, None, 0.0, tuned.value, (0.0, False, 0.0)), simulation)
+        # The start may be far off, so the cost on changes is scaled by a first, rough tuning.
+        start = tune(simulation, start, program, sizes, enough=1e3 * self.enough(start))
+        calm = calming(start.densities, sizes[0], abs(start.value - self.model.value))
+        tuned = tune(simulation, start, program, sizes, enough=self.enough(start), calm=calm)
+        fit = self._judged(
+            Fit(outlines, sizes, calm, tuned, None, 0.0, tuned.value, (0.0, False, 0.0)), simulation
+        )
         return fit if plain else self.completed(fit)
 
     def completed(self, plain: Fit) -> Fit:
@@ -143,13 +150,15 @@ class Fitter:
             program = self.program(fit, state.rows(least - relaxed, greatest + relaxed, worst))
             densities, _, _, slope, gram = fit.tuned
             load = gram @ densities.ravel() - slope.ravel()
-            return program.minimise(gram, load, *fit.sizes).densities, program
+            return program.minimise(gram + fit.calm, load, *fit.sizes).densities, program
 
         def take(relaxed: float, worst: float) -> Fit:
             densities, program = attempt(relaxed, worst)
             tuned = tuned_at(simulation, densities, channels_of(program, len(densities)), fit.tuned.gram)
             if self.options.goal == "rms":
-                tuned = tune(simulation, tuned, program, fit.sizes, enough=100 * self.enough(tuned))
+                tuned = tune(
+                    simulation, tuned, program, fit.sizes, enough=100 * self.enough(tuned), calm=fit.calm
+                )
             return self._judged(replace(fit, tuned=tuned), simulation)
 
         for _ in range(1 if getattr(self.posed.f, "convex", False) else 3):

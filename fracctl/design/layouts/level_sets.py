@@ -11,6 +11,7 @@ from scipy.interpolate import BSpline
 from shapely import Geometry, Polygon
 
 from fracctl.design.layouts.family import ByShare, Pullback
+from fracctl.design.layouts.ridges import ridge_strips
 from fracctl.design.raster import Raster, smooth_step
 from fracctl.design.room import Room
 from fracctl.design.shapes import where_positive
@@ -20,6 +21,7 @@ from fracctl.runtime.arrays import Floats, Indices
 _KNOT_SPACING, _DEPTH = 4.0, 8.0
 # Beside the logarithm of the objective: the cost of the splines' mean squared second differences.
 _BENDING_COST = 0.02
+_STRIP_STIFFNESS = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +71,7 @@ class LevelSets:
         return type(self)(x.reshape(self.coefficients.shape))
 
     def renewed(self, room: Room) -> Self:
-        """Once repaired: a spline knows nothing of widths, nor of being connected."""
+        """Once repaired: a penalty keeps widths only roughly, and new pieces can appear."""
         regions = self.regions(room)
         zones = room.repaired(regions)
         lost = sum((region & room.allowed).area for region in regions) - sum(zone.area for zone in zones)
@@ -116,12 +118,26 @@ class LevelSets:
         return shares[:-1], pullback
 
     def penalty(self, room: Room, x: Floats, firmness: float) -> tuple[float, Floats]:
-        """On bending, so that an outline has no wiggle that the objective does not pay for."""
-        coefficients = x.reshape(self.coefficients.shape)
+        """On bending, against wiggles that gain nothing; and on giving up the strips that keep zones wide."""
+        raster, coefficients = room.raster, x.reshape(self.coefficients.shape)
         rows, columns = (np.diff(np.eye(coefficients.shape[axis]), 2, axis=0) for axis in (1, 2))
-        gradient = rows.T @ rows @ coefficients + coefficients @ columns.T @ columns
-        gradient = gradient.ravel() * _BENDING_COST / coefficients[0].size
-        return float(x @ gradient) / 2, gradient
+        bending = (rows.T @ rows @ coefficients + coefficients @ columns.T @ columns) * _BENDING_COST
+        bending /= coefficients[0].size
+
+        zone, pixel, depth = _strips(self, room)
+        levels = _levels(coefficients, raster)[:, pixel]
+        entries = np.arange(len(zone))
+        own, levels[zone, entries] = levels[zone, entries], -np.inf
+        # Two levels part at twice the distance from their outline.
+        lack = np.maximum(2 * depth + levels.max(axis=0) - own, 0.0)
+        force = firmness * _STRIP_STIFFNESS * lack
+        places = np.concatenate([levels.argmax(axis=0), zone]) * raster.index.size + np.tile(
+            raster.kept[pixel], 2
+        )
+        image = np.bincount(places, np.concatenate([force, -force]), len(levels) * raster.index.size)
+        rows, columns = (_basis(size, 1)[0] for size in raster.index.shape)
+        gradient = bending + rows.T @ image.reshape(-1, *raster.index.shape) @ columns
+        return float(np.vdot(coefficients, bending) + force @ lack) / 2, gradient.ravel()
 
     def built(self, room: Room) -> list[Polygon]:
         return room.within_area(lambda shrink: self.regions(room, shrink))
@@ -137,6 +153,17 @@ class LevelSets:
             where_positive(x, y, levels[zone] - np.delete(levels, zone, axis=0).max(axis=0))
             for zone in range(self.count)
         ]
+
+
+def _levels(coefficients: Floats, raster: Raster) -> Floats:
+    rows, columns = (_basis(size, 1)[0] for size in raster.index.shape)
+    return (rows @ coefficients @ columns.T).reshape(len(coefficients), -1)[:, raster.kept]
+
+
+@lru_cache(maxsize=1)
+def _strips(shapes: LevelSets, room: Room) -> tuple[Indices, Indices, Floats]:
+    """They stay where they are during a leg."""
+    return ridge_strips(room, _levels(shapes.coefficients, room.raster).argmax(axis=0), shapes.count)
 
 
 def _fine_axes(raster: Raster, fineness: int) -> list[Floats]:

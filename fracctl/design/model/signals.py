@@ -60,7 +60,7 @@ class SignalProgram:
         if self.wiring is None:
             densities, by_area = self._solve(gram, load, None)
             if (self._supply.channels or len(areas)) >= len(areas):
-                return Signals(self._clipped(densities.reshape(self._shape)), by_area)
+                return Signals(self.clipped(densities.reshape(self._shape), areas, caps), by_area)
             self.wiring = Wiring.nearest(densities.reshape(self._shape), areas, self._supply.channels or 1)
         # Gauss–Newton steps, since the densities are products of ratings and signals.
         adjustable = self.wiring.adjustable()
@@ -70,7 +70,7 @@ class SignalProgram:
             self.wiring, adjustable, change = self.wiring.stepped(x, adjustable)
             if change < 1e-4:
                 break
-        return Signals(self._clipped(self.wiring.densities), by_area)
+        return Signals(self.clipped(self.wiring.densities, areas, caps), by_area)
 
     def _solve(self, gram: Floats, load: Floats, basis: Floats | None) -> tuple[Floats, Floats]:
         """The coefficients of the best densities in a basis, and the minimum's derivative by the areas."""
@@ -132,10 +132,10 @@ class SignalProgram:
         )
         self._kinds = np.append(self._kinds, np.full(np.count_nonzero(new), kind))
 
-    def _clipped(self, densities: Floats) -> Floats:
+    def clipped(self, densities: Floats, areas: Floats, caps: Floats) -> Floats:
         """Densities that nearly keep the limits, made to keep them exactly. A channel stays a channel."""
         sign = self._supply.sign
         densities = densities if sign == 0 else sign * np.maximum(sign * densities, 0.0)
-        excess = np.maximum(np.abs(densities) / self._caps[:, None], 1.0)
+        excess = np.maximum(np.abs(densities) / caps[:, None], 1.0)
         densities = densities / (excess if self.wiring is None else excess.max(axis=0))
-        return densities / np.maximum(self._areas @ np.abs(densities) / self._supply.power, 1.0) + 0.0
+        return densities / np.maximum(areas @ np.abs(densities) / self._supply.power, 1.0) + 0.0

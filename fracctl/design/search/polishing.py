@@ -9,7 +9,8 @@ from fracctl.design.fitting.fitter import Fit, Fitter
 from fracctl.design.model.building import centred
 from fracctl.design.model.rounding import rounded, rounded_number
 from fracctl.design.room import Room
-from fracctl.design.search.descent import Candidate, Judge, settle
+from fracctl.design.search.descent import LEGS, Candidate, Judge, descend, settle
+from fracctl.design.search.exact_judge import ExactJudge
 from fracctl.design.search.steering import Steering
 from fracctl.design.simulation import Simulation
 from fracctl.runtime.arrays import Floats
@@ -18,6 +19,9 @@ from fracctl.runtime.errors import ConvergenceError
 # While shapes are moved, their signals change only linearly between this many times.
 KNOTS = 9
 _MOST_ROUNDS, _WORTHWHILE = 5, 0.02
+# The model is not trusted if it misjudges the gap to the free density by this factor.
+_MISTRUST = 1.5
+_FAILURES = (shapely.errors.GEOSException, np.linalg.LinAlgError, ConvergenceError)
 # The norms that stand for the worst error, one after the other.
 _POWERS = (8.0, 20.0, 50.0)
 
@@ -28,7 +32,11 @@ def polished(
     """The best fit that is found near a candidate, and the candidate with the least f. Collective."""
     fit, model = fitter.fit(candidate.outlines, plain=True), fitter.model
     legs = 2 if fitter.options.detail == 1 else 1
-    for _ in range(round(_MOST_ROUNDS * fitter.options.detail)):
+    expected = model.evaluate(room.raster.shares(fit.outlines)).value - model.value
+    trusted = 1 / _MISTRUST < abs(expected) / (abs(fit.unbounded - model.value) or 1.0) < _MISTRUST
+    if not trusted:
+        fit, candidate = _exactly(candidate, fit, fitter, on_pixels, room)
+    for _ in range(round(_MOST_ROUNDS * fitter.options.detail) * trusted):
         local = centred(on_pixels, model.curvature, model.supply, _field(fit, room)).coarsened(KNOTS)
         if (moved := _moved(candidate, local, model.value, room, legs)) is None:
             break
@@ -39,6 +47,25 @@ def polished(
         if gain < _WORTHWHILE:
             break
     return _steered(candidate, fit, fitter, on_pixels, room, legs), candidate
+
+
+def _exactly(
+    candidate: Candidate, fit: Fit, fitter: Fitter, on_pixels: Simulation, room: Room
+) -> tuple[Fit, Candidate]:
+    """A descent on f itself, which costs some five gradients a step."""
+    judge, floor = ExactJudge(on_pixels, fitter.model, fit.tuned), fitter.model.value
+    legs = LEGS[: round(len(LEGS) * fitter.options.detail * 2 / 3)]
+    try:
+        moved, _ = descend(
+            candidate.shapes, judge, floor, room, price=candidate.price, rival=np.inf, legs=legs
+        )
+    except _FAILURES:
+        return fit, candidate
+    if moved and (moved := _moved(moved, judge, floor, room, 1)):
+        other = fitter.fit(moved.outlines, plain=True)
+        if other.unbounded < fit.unbounded:
+            return other, moved
+    return fit, candidate
 
 
 def _steered(
@@ -77,5 +104,5 @@ def _field(fit: Fit, room: Room) -> Floats:
 def _moved(candidate: Candidate, judge: Judge, floor: float, room: Room, legs: int) -> Candidate | None:
     try:
         return settle(candidate, judge, floor, room, legs)
-    except (shapely.errors.GEOSException, np.linalg.LinAlgError, ConvergenceError):
+    except _FAILURES:
         return None
