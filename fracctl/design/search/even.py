@@ -1,4 +1,6 @@
-"""The even layout: what a designer would draw without an optimiser."""
+"""What a designer would draw without an optimiser: the even layout, and frames."""
+
+from itertools import pairwise
 
 import numpy as np
 import shapely
@@ -36,6 +38,15 @@ def even_layout(room: Room, count: int, area: float) -> list[Polygon]:
         middle = (low + high) / 2
         low, high = (middle, high) if sum(part.area for part in within(middle)) < area else (low, middle)
     return within(low)
+
+
+def frames(room: Room, count: int) -> list[Polygon]:
+    """Bands along the outer edge that cover everything, the narrowest outside, where most heat is lost."""
+    filled = Polygon(largest_piece(room.allowed).exterior)
+    deepest = shapely.maximum_inscribed_circle(filled, 1e-3).length
+    depths = [max(1.1 * room.width * band, deepest * (band / count) ** 2) for band in range(count)]
+    insides = [filled.buffer(-depth, quad_segs=ARC_SEGMENTS) for depth in depths]
+    return room.repaired([outer - inner for outer, inner in pairwise([*insides, Polygon()])])
 
 
 def _centres(room: Room, count: int) -> Floats:

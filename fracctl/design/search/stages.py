@@ -12,10 +12,11 @@ import numpy as np
 import shapely
 
 from fracctl.design.fitting.fitter import Fit, Fitter
+from fracctl.design.layouts.level_sets import LevelSets
 from fracctl.design.model.quadratic_program import Infeasible
 from fracctl.design.search.demand import Demand
 from fracctl.design.search.descent import LEGS, Candidate, descend
-from fracctl.design.search.even import even_layout
+from fracctl.design.search.even import even_layout, frames
 from fracctl.design.search.polishing import polished
 from fracctl.design.search.pool import ROUND, Origin
 from fracctl.design.search.resuming import SearchState
@@ -28,6 +29,8 @@ logger = logging.getLogger(__name__)
 _WORK = 240.0
 # A family's best layout is tried with f itself if the model puts it within this factor of the best.
 _CONTENDER = 1.3
+# Frames are optimised if, as they are drawn, they come within this factor.
+_PROMISING = 4.0
 
 
 @dataclass(eq=False)
@@ -130,6 +133,17 @@ class Search:
                 shares = self.demand.room.raster.shares(candidate.outlines)
                 pool.add([replace(candidate, excess=self.demand.model.evaluate(shares).value - self.floor)])
         self.offer_even(self.state.zones)
+        self._offer_frames()
+
+    def _offer_frames(self) -> None:
+        room = self.demand.room
+        if room.dim == 1 or room.area_is_limited or self.state.zones == 1 or self.best is None:
+            return
+        if len(outlines := frames(room, self.state.zones)) == self.state.zones:
+            gap = self.fitter.fit(outlines, plain=True).unbounded - self.floor
+            if gap < _PROMISING * (self.best.unbounded - self.floor):
+                start = Candidate(LevelSets.of_shapes(room.raster, outlines), outlines, gap, 0.0)
+                self.offer(polished(start, self.fitter, self.on_pixels, room)[0])
 
     def _shared[T](self, tasks: list[Callable[[], T]]) -> list[T]:
         """The results of all tasks, of which each rank does some."""
