@@ -53,8 +53,8 @@ def test_a_mistake_on_two_ranks(tmp_path):
 def test_a_rank_that_fails_alone_takes_the_others_down(tmp_path):
     write_case(tmp_path)
     fault = (
-        "from fracctl.cli import ranks, solving; ranks._PATIENCE = 0; "
-        "solving.build = lambda case, comm: 1 / 0 if comm.rank else comm.Barrier()"
+        "from fracctl.cli import ranks; from fracctl.case import running; ranks._PATIENCE = 0; "
+        "running.build_domain = lambda case, comm: 1 / 0 if comm.rank else comm.Barrier()"
     )
     run = fracctl("solve", "case.toml", before=fault, folder=tmp_path, ranks=2)
     assert run.returncode == 1
@@ -77,7 +77,7 @@ def test_a_closed_pipe_does_not_end_the_run(tmp_path):
 
 def test_a_killed_run_goes_on_with_other_ranks_to_the_same_answer(tmp_path):
     write_case(tmp_path, HEAT)
-    words = ("solve", "case.toml", "--set", "mesh.cells=128", "time.steps=64")
+    words = ("solve", "case.toml", "--set", "mesh.cells=128", "time.steps=64", "objective.theta=0.5")
     kill = (
         "import os; from fracctl.cli.display import Display; "
         "Display.iteration = lambda self, p: p.iteration == 3 and os.kill(os.getpid(), 9)"
