@@ -74,4 +74,4 @@ def insulated(nodes):
     return fc.Problem(f, alpha=1e-4, beta=3e-3, gamma=0.13, p=0.5, s=0.5, kind="regional")
 
 
-PLATES = {pose.__name__: pose for pose in (spots, cooled, wave, track, insulated)}
+PROBLEMS = {pose.__name__: pose for pose in (spots, cooled, wave, track, insulated)}

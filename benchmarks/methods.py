@@ -1,20 +1,18 @@
 """The accelerated method's gradients and objectives, beside the paper's algorithm.
 
-    python benchmarks/methods.py [convex] [nonconvex] [square] [family]
+    python benchmarks/methods.py [convex] [published] [nonconvex] [square] [family]
 
-Without an argument all four run, which takes some minutes. Times are those of `solve` with its assembly.
+Without an argument all five run, which takes some minutes. Times are those of `solve` with its assembly.
 """
 
 import sys
 
 from measuring import say
 from problems import heat_example, paper_square, random_problem
+from references import convex_optimum, node_by_node
 
 import fracctl as fc
 
-CONVEX_OPTIMUM = 0.00537957177
-# The paper's algorithm followed by exact minimisation over one nodal value at a time.
-NODE_BY_NODE = {1: 2.5185891, 0.9: 2.61168, 0.7: 2.80163, 0.3: 3.10568, 0.1: 3.19578, 0.05: 3.21502}
 FAMILY = 36
 
 
@@ -26,9 +24,24 @@ def line(result):
 
 
 def convex():
-    say(f"The convex heat example, whose optimum on the first mesh is {CONVEX_OPTIMUM}")
+    optimum = convex_optimum(heat_example())
+    say(f"The convex heat example, whose optimum on the first mesh is {optimum:.9g} by FISTA")
     for refine in (1, 2, 4):
         say(f"  {128 * refine} cells, {64 * refine:3} steps: {line(fc.solve(heat_example(refine=refine)))}")
+
+
+def published():
+    say("The convex heat example by the paper's algorithm, with its L = 1")
+    problem = heat_example()
+    optimum, excesses = fc.solve(problem).objective, [1e-2, 1e-3]
+
+    def report(progress):
+        if progress.objective < optimum * (1 + excesses[0]):
+            gradients = progress.state.scalars["run_gradients"]
+            say(f"  within {excesses.pop(0):g} of the optimum after {gradients} gradients")
+        return not excesses
+
+    fc.solve(problem, method="mm", L=1, callback=report)
 
 
 def nonconvex():
@@ -38,11 +51,11 @@ def nonconvex():
 
 
 def square():
-    say("The paper's 2D example, and its ratio to the node-by-node search")
+    say("The paper's 2D example; then the node-by-node search's objective, and the ratio to it")
     fc.solve(paper_square(p=1))  # loads the compiled kernels
-    for p, reference in NODE_BY_NODE.items():
-        result = fc.solve(paper_square(p=p))
-        say(f"  p = {p:<4}: {line(result)}  {result.objective / reference:.7f}")
+    for p in (1, 0.9, 0.7, 0.3, 0.1, 0.05):
+        result, reference = fc.solve(paper_square(p=p)), node_by_node(paper_square(p=p))
+        say(f"  p = {p:<4}: {line(result)}  {reference:.6f} {result.objective / reference:.7f}")
 
 
 def family():
@@ -66,6 +79,6 @@ def family():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (convex, nonconvex, square, family)}
+    parts = {part.__name__: part for part in (convex, published, nonconvex, square, family)}
     for name in sys.argv[1:] or parts:
         parts[name]()

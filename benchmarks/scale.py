@@ -8,19 +8,12 @@ import argparse
 import tempfile
 import time
 
-import numpy as np
 from boxes import box_mesh
+from large_problems import two_warm_spots
 from measuring import comm, peak_mib, say, seconds, timed
 from threadpoolctl import threadpool_limits
 
 import fracctl as fc
-
-
-def two_warm_spots(dim):
-    def spot(x, centre):
-        return np.exp(-((x[:dim] - np.array(centre)[:dim, None]) ** 2).sum(axis=0) / 0.08)
-
-    return lambda t, x: np.sin(np.pi * t) * spot(x, [0.5, 0.45, 0.5]) + t * spot(x, [1.4, 0.6, 0.5])
 
 
 def main():
@@ -28,6 +21,7 @@ def main():
     parser.add_argument("--dim", type=int, default=2, choices=(2, 3))
     parser.add_argument("--nodes", type=int, default=10_000)
     parser.add_argument("--steps", type=int, default=50)
+    parser.add_argument("--theta", type=float)
     parser.add_argument("--rtol", type=float, default=1e-6)
     parser.add_argument("--verbose", action="store_true")
     options = parser.parse_args()
@@ -39,7 +33,7 @@ def main():
 
     def solve():
         U = fc.SpaceTime(mesh, T=1, steps=options.steps)
-        f = fc.Heat(U, conductivity=0.05, target=two_warm_spots(options.dim))
+        f = fc.Heat(U, conductivity=0.05, target=two_warm_spots(options.dim), theta=options.theta)
         problem = fc.Problem(f, alpha=1e-3, beta=1e-4, gamma=5e-3, p=0.5, s=0.5, rtol=options.rtol)
         return fc.solve(problem, callback=report)
 

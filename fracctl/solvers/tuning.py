@@ -18,9 +18,10 @@ INACTIVE_WEIGHT = 0.01
 # before the last descent. Finer updates, and endless ones, amplify rounding errors until the search takes
 # another turn on another number of ranks.
 UPDATE_THRESHOLD, MAX_UPDATES = 0.1, 70
-# L is halved, up to twice in a step, while it is this many times the curvature that the directions lack. With
-# less of a margin, rejected steps cost more than the longer ones gain.
-L_MARGIN = 4
+# L is halved, up to twice in a step, while it is this many times the curvature that the directions lack. The
+# first margin gets L down quickly in the first so many updates. The second spares a long descent the rejected
+# steps that the first would cost it.
+EARLY_MARGIN, EARLY_UPDATES, LATE_MARGIN = 4, 24, 16
 # L stays above this share of the norm of f″, so that a step's small linear system keeps half its digits.
 SMALLEST_L = 1e-8
 # Each time that L has fallen by the first factor, an f that may not be quadratic is probed again, and the
@@ -80,6 +81,8 @@ BIAS_WAVENUMBERS = (2, 3, 1)
 DISCOUNT = 2.0
 # A problem with one good layout shows it in two restarts, and is then left alone.
 FIRST_RESTARTS, RESTARTS_PER_RIVAL, MOST_RESTARTS = 2, 3, 12
+# A tiny mesh has few layouts, which the moves find. Beyond the first, a restart needs this many nodes.
+NODES_PER_RESTART = 20
 # A rival differs by the first share of ∫w, which is more than pinned edges do, and is behind by less than the
 # second share of the scale.
 OTHER_LAYOUT, RIVAL = 0.2, 0.05

@@ -56,7 +56,7 @@ class Context:
     """What stays the same during a run. Methods are collective unless they say otherwise.
 
     Attributes:
-        size: The number of unknowns of u on all ranks.
+        nodes, size: The numbers of nodes, and of unknowns of u, on all ranks.
         penalty: ∫|w|^p.
         f_is_convex, is_convex: Whether f, and the whole problem, are known to be.
         everywhere: The working set of all nodes.
@@ -65,7 +65,8 @@ class Context:
     def __init__(self, run: Run) -> None:
         self.run, self.problem, self.U, self.comm = run, run.problem, run.problem.U, run.problem.U.comm
         self.limits = run.problem.limits
-        self.size = int(np.prod(self.U.shape[:-1])) * self.U.V.dofmap.index_map.size_global
+        self.nodes = self.U.V.dofmap.index_map.size_global
+        self.size = int(np.prod(self.U.shape[:-1])) * self.nodes
         self.penalty = Sparsity(self.U, 1.0, self.problem.p, self.problem.quadrature)
         self.f_is_convex = bool(getattr(self.problem.f, "convex", False))
         self.is_convex = self.f_is_convex and self.problem.p == 1

@@ -92,8 +92,9 @@ class Curvature:
         if needed > 1.3 * self.L:
             self.L *= min(2 ** math.ceil(math.log2(needed / self.L) - 0.3), at_most)
             return
+        margin = tuning.EARLY_MARGIN if self.updates < tuning.EARLY_UPDATES else tuning.LATE_MARGIN
         for _ in range(2):
-            if unmodelled < self.L / tuning.L_MARGIN and self.least < self.L:
+            if unmodelled < self.L / margin and self.least < self.L:
                 self.L /= 2
 
     def update(
@@ -144,8 +145,10 @@ class Curvature:
 
     def _mix(self, matrix: Floats) -> None:
         """Replace the directions by combinations of them, in a new store: a `State` may hold the old one."""
-        self._copy, self._store = None, _new_store(self.directions.shape[1:])
-        np.matmul(matrix, _rows(self.directions), out=_rows(self._store[: len(matrix)]))
+        if self._copy:
+            working = self._copy[0]
+            self._copy = working, _mixed(matrix, self.restricted(working))
+        self._store = _mixed(matrix, self.directions)
         self.directions = self._store[: len(matrix)]
         self._gram = None if self._gram is None else matrix @ self._gram @ matrix.T
 
@@ -164,6 +167,12 @@ class Curvature:
 
 def _new_store(shape: tuple[int, ...]) -> Floats:
     return np.empty((max(count for _, count in tuning.DIRECTIONS), *shape))  # unwritten pages take no memory
+
+
+def _mixed(matrix: Floats, directions: Floats) -> Floats:
+    store = _new_store(directions.shape[1:])
+    np.matmul(matrix, _rows(directions), out=_rows(store[: len(matrix)]))
+    return store
 
 
 def _rows(directions: Floats) -> Floats:

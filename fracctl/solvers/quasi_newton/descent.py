@@ -80,9 +80,10 @@ class Descent:
                 taken=taken,
                 exact=not theta,
             )
-        if not taken:
+        # If the step has shown L to be too small, the next is a backtracking step from the same anchor.
+        if not taken and (flip or model.L <= L):
             if trial is None or not (self.momentum_steps or flip):  # otherwise these may be to blame
-                model.L = max(model.L, L * (2 if trial else 4))
+                model.L = L * (2 if trial else 4)
             self.momentum_steps, self.previous = 0, None
         if self.width and self.steps >= tuning.STEPS_PER_WIDTH:
             self._sharpen(context, model)

@@ -9,7 +9,7 @@ from fracctl.solvers.quasi_newton.context import Context
 
 def coarseness(context: Context) -> float:
     """1 on a coarse mesh. It falls on finer ones, where a node is worth less and a step costs more."""
-    return min(tuning.COARSE_MESH / context.U.V.dofmap.index_map.size_global, 1.0) ** 2
+    return min(tuning.COARSE_MESH / context.nodes, 1.0) ** 2
 
 
 @dataclass

@@ -39,10 +39,11 @@ class Restarts:
     @classmethod
     def of(cls, context: Context, effort: float) -> Self:
         share = math.sqrt(coarseness(context))
+        most = min(share * tuning.MOST_RESTARTS, context.nodes / tuning.NODES_PER_RESTART)
         return cls(
             allowed=effort * share * tuning.FIRST_RESTARTS + max(effort - 1, 0),
             per_rival=effort * tuning.RESTARTS_PER_RIVAL,
-            most=effort * max(share * tuning.MOST_RESTARTS, tuning.FIRST_RESTARTS),
+            most=effort * max(most, tuning.FIRST_RESTARTS),
         )
 
     def next_bias(self, context: Context, w: Floats) -> Bias | None:
