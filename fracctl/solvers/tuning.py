@@ -18,10 +18,11 @@ INACTIVE_WEIGHT = 0.01
 # before the last descent. Finer updates, and endless ones, amplify rounding errors until the search takes
 # another turn on another number of ranks.
 UPDATE_THRESHOLD, MAX_UPDATES = 0.1, 70
-# L is halved, up to twice in a step, while it is this many times the curvature that the directions lack. The
-# first margin gets L down quickly in the first so many updates. The second spares a long descent the rejected
-# steps that the first would cost it.
-EARLY_MARGIN, EARLY_UPDATES, LATE_MARGIN = 4, 24, 16
+# L is halved, up to twice in a step, while it is this many times the curvature that the directions lack.
+L_MARGIN = 4
+# A descent of more steps than this is ill-conditioned and lives on its momentum. It takes a wider margin, so
+# that few steps are rejected, and repeats those with a larger L from the same extrapolated point.
+LONG_DESCENT, LONG_MARGIN = 60, 16
 # L stays above this share of the norm of f″, so that a step's small linear system keeps half its digits.
 SMALLEST_L = 1e-8
 # Each time that L has fallen by the first factor, an f that may not be quadratic is probed again, and the
@@ -57,8 +58,9 @@ FIRST_BIAS = 0.1
 RECOVERY = 0.25
 # Beyond this caution only 3 % of the candidates would be left, and thresholding ends.
 MAX_CAUTION = 6
-# In the last descent it ends at this residual, by which the nodes that were dying have gone.
-SUPPORT_SETTLED = 3e-3
+# The last descent flips only nodes whose log(Γ/γ) is beyond this margin, and only while the residual is above
+# this value. Nodes that die slowly would hold it up, but flips that fail would cost it its momentum.
+POLISH_MARGIN, POLISH_RESIDUAL = 0.03, 3e-3
 
 # A trial
 

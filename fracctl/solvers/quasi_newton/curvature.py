@@ -81,18 +81,18 @@ class Curvature:
         above = values > 1.001 * self.L
         return (vectors[:, above] * np.sqrt(1 - self.L / values[above])).T
 
-    def rescale(self, needed: float, unmodelled: float, *, at_most: float) -> None:
+    def rescale(self, needed: float, unmodelled: float, *, at_most: float, margin: float) -> None:
         """Adapt L to the last step.
 
         Args:
             needed: The L with which the model would have had f's curvature along it.
             unmodelled: The part of that curvature which the directions lack.
             at_most: The largest factor by which L may rise.
+            margin: L falls while it is this many times `unmodelled`.
         """
         if needed > 1.3 * self.L:
             self.L *= min(2 ** math.ceil(math.log2(needed / self.L) - 0.3), at_most)
             return
-        margin = tuning.EARLY_MARGIN if self.updates < tuning.EARLY_UPDATES else tuning.LATE_MARGIN
         for _ in range(2):
             if unmodelled < self.L / margin and self.least < self.L:
                 self.L /= 2

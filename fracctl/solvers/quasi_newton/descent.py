@@ -70,6 +70,7 @@ class Descent:
         step = ProximalStep(context, model, working, anchor=anchor, force=force, slope=slope)
         proposal = step.solve(now, u, flip)
         self.newton, self.steps = step.newton, self.steps + 1
+        is_long = self.steps > tuning.LONG_DESCENT
         trial = self._evaluate(context, working, proposal)
         taken = trial is not None and self._take(context, working, trial, proposal, proposal.u - u, flip)
         if trial is not None:
@@ -79,11 +80,12 @@ class Descent:
                 lambda: context.lumped(trial.gradient - _extrapolated(now.gradient, before.gradient, theta)),
                 taken=taken,
                 exact=not theta,
+                margin=tuning.LONG_MARGIN if is_long else tuning.L_MARGIN,
             )
-        # If the step has shown L to be too small, the next is a backtracking step from the same anchor.
-        if not taken and (flip or model.L <= L):
+        backtracking = is_long and not flip and model.L > L
+        if not (taken or backtracking):
             if trial is None or not (self.momentum_steps or flip):  # otherwise these may be to blame
-                model.L = L * (2 if trial else 4)
+                model.L = max(model.L, L * (2 if trial else 4))
             self.momentum_steps, self.previous = 0, None
         if self.width and self.steps >= tuning.STEPS_PER_WIDTH:
             self._sharpen(context, model)

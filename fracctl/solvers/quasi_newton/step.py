@@ -109,6 +109,7 @@ class ProximalStep:
         *,
         taken: bool,
         exact: bool,
+        margin: float,
     ) -> None:
         """Correct the model by the `change` of f's lumped gradient from the anchor to the proposal."""
         model, L = self._model, self._model.L
@@ -118,7 +119,7 @@ class ProximalStep:
         needed = float(curvature - proposal.image @ proposal.image) / proposal.square
         unmodelled = float(curvature - proposal.along @ proposal.along) / proposal.square
         if abs(needed - L) > 1e-6 * L:  # a model that is exact, as for tracking, stays as it is
-            model.rescale(needed, unmodelled, at_most=4 if taken else 64)
+            model.rescale(needed, unmodelled, at_most=4 if taken else 64, margin=margin)
             model.update(
                 self._context, proposal.along, curvature, whole_change, self._reduced_gram, exact=exact
             )

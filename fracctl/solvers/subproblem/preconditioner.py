@@ -13,7 +13,8 @@ from fracctl.runtime.arrays import Floats, Mask
 from fracctl.runtime.parallel import global_max, global_sum
 
 # Up to this estimate of the condition number, Jacobi's iterations cost less than sparse factorisations.
-_JACOBI_CONDITION = 50.0
+# In 2D those cost n^1.5 and an iteration n, so beyond so many nodes the condition number may grow as n does.
+_JACOBI_CONDITION, _CHEAP_FACTORISATION = 50.0, 20_000
 # What the tangents may leave of the condition number. Each is factorised for a few iterations only.
 _TANGENT_CONDITION = 2.5
 
@@ -35,9 +36,15 @@ class EnvelopePreconditioner:
         whole = np.where(
             nodes, diagonal + (problem.beta * problem.W.diagonal if problem.beta else 0.0), np.inf
         )
-        if problem.beta == 0 or self._jacobi_condition(diagonal, whole, nodes) <= _JACOBI_CONDITION:
+        if problem.beta == 0 or self._jacobi_condition(diagonal, whole, nodes) <= self._jacobi_limit:
             return lambda residual: residual / whole
         return self._factorise(diagonal, nodes).apply
+
+    @property
+    def _jacobi_limit(self) -> float:
+        U = self._problem.U
+        growth = U.V.dofmap.index_map.size_global / _CHEAP_FACTORISATION if U.dim == 2 else 1.0
+        return _JACOBI_CONDITION * max(growth, 1.0)
 
     def _jacobi_condition(self, diagonal: Floats, whole: Floats, nodes: Mask) -> float:
         """The mean, over the nodes, of the diagonal over what the longest wave feels there."""

@@ -12,6 +12,7 @@ from fracctl.solvers.quasi_newton.context import Context, Point
 from fracctl.solvers.quasi_newton.continuation import Bias, smallest_value
 from fracctl.solvers.quasi_newton.curvature import Curvature
 from fracctl.solvers.quasi_newton.descent import Descent
+from fracctl.solvers.quasi_newton.residual import natural_residual
 from fracctl.solvers.support_search.budget import Budget
 from fracctl.solvers.support_search.moves import MOVES
 from fracctl.solvers.support_search.restarts import Restarts, first_bias
@@ -105,7 +106,8 @@ class Search:
             if self.stopping.is_met(context, descent):
                 self.stage = "done"
             self.best, self._sensitivity = descent.point, None
-            self.trial.thresholding &= self.stopping.residual > tuning.SUPPORT_SETTLED
+            unsettled = natural_residual(context, self.best, self.gamma) > tuning.POLISH_RESIDUAL
+            self.trial.thresholding = unsettled and self._support_is_free(context)
         elif self.stage == "unpenalised":
             self._keep_if_better(context)
             if descent.steps >= tuning.UNPENALISED_STEPS and descent.decrease < math.inf:
@@ -119,7 +121,7 @@ class Search:
                 self.budget.spend()
                 lead = self.incumbent - descent.point.objective(self.gamma)
                 over |= self.budget.is_spent and lead < 0
-                if lead > tuning.CLEAR_SUCCESS * self.best.scale(self.gamma) and not self.trial.caution:
+                if lead > tuning.CLEAR_SUCCESS * self.best.scale(self.gamma):
                     self.trial.thresholding = self._support_is_free(context)
             if over or not self.least:  # a descent under way may yet lose nodes
                 self._keep_if_better(context)
@@ -156,7 +158,9 @@ class Search:
                 self.stage, self.schedule.move, self.trial = "move", move, trial
                 return
         self.stage = "polish" if self.polish else "done"
-        self.trial = self._trial(context, Descent(self.best, self.gamma))
+        self.trial = Trial(
+            Descent(self.best, self.gamma), self._support_is_free(context), tuning.POLISH_MARGIN
+        )
 
     def _open(self, context: Context, model: Curvature, move: str) -> Trial | None:
         """The move's next trial, if it has one left."""

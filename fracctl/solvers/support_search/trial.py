@@ -25,17 +25,20 @@ class Trial:
     with the others held, so many at once may overshoot. A step that fails makes the next ones more cautious.
 
     Attributes:
+        margin: The least magnitude of the worth of a node that is flipped.
         caution: At 0 all weak nodes go. From 1 on no two are neighbours, and each unit more halves them.
     """
 
     descent: Descent
     thresholding: bool = False
+    margin: float = 0.0
     caution: float = 0.0
 
     def advance(self, context: Context, model: Curvature, flip: Flip | None = None) -> None:
         """Take one iteration, which begins with a move's `flip` if there is one."""
         descent = self.descent
-        if self.thresholding and not descent.width and not context.is_zero(descent.point):
+        active = self.thresholding and self.caution <= tuning.MAX_CAUTION and not descent.width
+        if active and not context.is_zero(descent.point):
             flip = self._threshold(Sensitivity(context, descent.point, descent.gamma, model.local))
         taken = descent.advance(context, model, flip)
         if flip and not flip.forced:
@@ -43,7 +46,6 @@ class Trial:
                 self.caution += 1
             elif self.caution:
                 self.caution = max(self.caution - tuning.RECOVERY, 1.0)
-            self.thresholding = self.caution <= tuning.MAX_CAUTION
 
     def is_over(self, incumbent: float) -> bool:
         """Whether it has settled below the objective to beat, or will not reach it."""
@@ -59,7 +61,7 @@ class Trial:
 
     def _threshold(self, nodes: Sensitivity) -> Flip | None:
         context = nodes.context
-        weak, wanted = nodes.on & (nodes.worth < 0), nodes.off & (nodes.worth > 0)
+        weak, wanted = nodes.on & (nodes.worth < -self.margin), nodes.off & (nodes.worth > self.margin)
         if not global_any(context.comm, weak | wanted):
             return None
         # Lots in [0, 1), drawn anew in each step.
