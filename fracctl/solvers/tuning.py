@@ -37,6 +37,8 @@ DUALITY_GAP = 0.3
 # A subproblem reduces its residual by this factor, and the next step starts from what is left. 0.03 takes
 # over half as many products with W again, and saves no step.
 SUBPROBLEM_RTOL = 0.2
+# In the first guess, a change of w is taken to be this much stiffer than w itself, since it is rougher.
+ROUGHER = 2.0
 
 # The continuation. Widths are multiples of w's amplitude.
 
@@ -79,6 +81,8 @@ STALLED_STEPS = 200
 RESTART_BIAS = 0.5
 # The half periods across the domain, for the random biases in turn.
 BIAS_WAVENUMBERS = (2, 3, 1)
+# Stripes are less often best than spots, so they count as this much further in the log of the wavenumber.
+STRIPES = 0.15
 # How far log γ is lowered for an f that may not be convex.
 DISCOUNT = 2.0
 # A problem with one good layout shows it in two restarts, and is then left alone.
@@ -94,6 +98,8 @@ OTHER_LAYOUT, RIVAL = 0.2, 0.05
 # Gains, as shares of the scale: one that counts as a success, one that earns the move another turn at once,
 # and one that counts as a rival.
 SUCCESS, CLEAR_SUCCESS, BREAKTHROUGH = 1e-6, 1e-3, 5e-3
+# A move ends with its best candidates one by one. On a coarse mesh the very best is often not the right one.
+SINGLES = 3
 # The widths at which the continuation is run again without a bias, as one of the moves.
 MOVE_WIDTHS = (1.0, 0.25, 4.0)
 # The iterations that moves may take in all, up to so many unknowns of u. They fall with the cube root beyond.
@@ -103,3 +109,16 @@ TRIAL_BUDGET, SMALL_PROBLEM = 600, 1e4
 PATIENCE, COARSE_MESH, LEAST_PATIENCE = 300, 2000, 8
 # This gain, as a share of the scale, restores all the patience; a smaller one restores its part.
 FULL_CREDIT = 3e-4
+
+# The searches for γ. A share is that of the effort which a search gets.
+
+# From zero, each round is solved at this share of the last break-even γ, so that its start still beats zero.
+JUST_BELOW = 0.99
+# The rounds end when the break-even γ no longer changes the digits that are reported. A rough search will do.
+BREAK_EVEN_RISE, BREAK_EVEN_ROUNDS, BREAK_EVEN_SHARE = 0.005, 12, 0.05
+# Shares of max_coverage: a shortfall that is not worth another round, and one that is worth many.
+CLOSE_ENOUGH, FAR_SHORT = 0.005, 0.1
+# The bracket needs only each layout's coverage; the layout that fits gets most of the work.
+BRACKET_ROUNDS, BRACKET_SHARE, FINAL_SHARE = 40, 0.1, 0.5
+# A trimmed layout that loses nodes is solved again with γ times this factor, at most so often.
+TRIM_DISCOUNT, TRIMS = 0.7, 10

@@ -5,13 +5,12 @@ import math
 import numpy as np
 
 from fracctl.runtime.arrays import Floats
+from fracctl.solvers import tuning
 from fracctl.solvers.quasi_newton.context import Context
 from fracctl.solvers.quasi_newton.working_set import WorkingSet
 
 # The numbers in a block of directions that stays in the processor's cache.
 _BLOCK = 2**16
-# A change of w is rougher than w itself, and is taken to be this much stiffer.
-_ROUGHER = 2.0
 
 
 class ActiveSet:
@@ -47,7 +46,7 @@ class ActiveSet:
         moving = stiffness > 0
         energy, square = context.comm.allreduce(np.array([w @ regularity, mass @ w**2]))
         diagonal = np.maximum(
-            regularity[moving] / w[moving], _ROUGHER * energy / (square or 1) * mass[moving]
+            regularity[moving] / w[moving], tuning.ROUGHER * energy / (square or 1) * mass[moving]
         )
         self._compliance = np.zeros_like(w)
         self._compliance[moving] = 1 / (stiffness[moving] + diagonal)

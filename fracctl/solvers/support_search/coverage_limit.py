@@ -8,19 +8,15 @@ import numpy as np
 from fracctl.runtime.arrays import Floats
 from fracctl.runtime.errors import InputError
 from fracctl.runtime.parallel import global_max
+from fracctl.solvers import tuning
 from fracctl.solvers.quasi_newton.context import Context, Point
 from fracctl.solvers.support_search.fixed_gamma import break_even
 from fracctl.solvers.support_search.search import Search
 from fracctl.solvers.support_search.zero_control import zero_control_warning
 from fracctl.spaces.neighbours import largest_nearby
 
-# Shares of the limit: a shortfall that is not worth another round, and one that is worth many.
-_CLOSE = 0.005
-_FAR = 0.1
+# Coverages are sums of cells, and equal ones differ by rounding.
 _SLACK = 1e-12
-_MAX_ROUNDS = 40
-_MAX_TRIMS = 10
-_CHEAPER = 0.7
 
 
 @dataclass
@@ -72,7 +68,9 @@ class CoverageLimit:
         convex = context.problem.p == 1
         if not self._is_close(context) and not self._is_narrow(context):
             gamma = self._next_gamma(context, search.best)
-            return Search.begin(context, gamma, search.best, share=0.1, polish=convex, cold=True)
+            return Search.begin(
+                context, gamma, search.best, share=tuning.BRACKET_SHARE, polish=convex, cold=True
+            )
         if convex:
             return None
         self.phase, self.rounds = "trim", 0
@@ -104,13 +102,13 @@ class CoverageLimit:
 
     def _trim(self, context: Context) -> Search | None:
         """A descent from the trimmed layout; with a lower γ each time, until it keeps its nodes."""
-        if self.wide is None or self._is_close(context) or self.rounds == _MAX_TRIMS:
+        if self.wide is None or self._is_close(context) or self.rounds == tuning.TRIMS:
             return None
         w = _trimmed(context, self.wide.w)
-        if context.coverage(w) <= self._fitted(context) + _CLOSE * _limit(context):
+        if context.coverage(w) <= self._fitted(context) + tuning.CLOSE_ENOUGH * _limit(context):
             return None
         start = context.evaluate(context.limits.clip(self.wide.u, w), w)
-        gamma = (self.low or self.high) * _CHEAPER**self.rounds
+        gamma = (self.low or self.high) * tuning.TRIM_DISCOUNT**self.rounds
         return Search.begin(context, gamma, start, share=0, polish=False)
 
     def _check_again(self, context: Context, search: Search) -> Search:
@@ -124,14 +122,14 @@ class CoverageLimit:
     def _is_close(self, context: Context) -> bool:
         smallest_cell = -global_max(context.comm, -context.U.cell_measures) / context.U.measure
         return _limit(context) - self._fitted(context) < max(
-            _CLOSE * _limit(context), smallest_cell * (1 - 1e-6)
+            tuning.CLOSE_ENOUGH * _limit(context), smallest_cell * (1 - 1e-6)
         )
 
     def _is_narrow(self, context: Context) -> bool:
         resolution = 0.05
         if context.problem.p == 1:
-            resolution = 1e-3 if self._fitted(context) > (1 - _FAR) * _limit(context) else 1e-6
-        return self.high < (1 + resolution) * self.low or self.rounds >= _MAX_ROUNDS
+            resolution = 1e-3 if self._fitted(context) > (1 - tuning.FAR_SHORT) * _limit(context) else 1e-6
+        return self.high < (1 + resolution) * self.low or self.rounds >= tuning.BRACKET_ROUNDS
 
     def _next_gamma(self, context: Context, point: Point) -> float:
         if self.high == math.inf and self.low == 0:
@@ -145,10 +143,15 @@ class CoverageLimit:
         return self.low * (self.high / self.low) ** float(np.clip(share, 0.25, 0.75))
 
     def _finish(self, context: Context) -> Search:
-        least = min(self._fitted(context) - _SLACK, (1 - 4 * _CLOSE) * _limit(context))
+        least = min(self._fitted(context) - _SLACK, (1 - 4 * tuning.CLOSE_ENOUGH) * _limit(context))
         start = self.fitting or context.zero()
         search = Search.begin(
-            context, self.fitting_gamma, start, share=0.5, polish=True, coverage=(least, _limit(context))
+            context,
+            self.fitting_gamma,
+            start,
+            share=tuning.FINAL_SHARE,
+            polish=True,
+            coverage=(least, _limit(context)),
         )
         self.phase, self.fitting, self.wide = "final", None, None
         return search

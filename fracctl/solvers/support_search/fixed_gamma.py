@@ -2,13 +2,10 @@
 
 from dataclasses import dataclass
 
+from fracctl.solvers import tuning
 from fracctl.solvers.quasi_newton.context import Context, Point
 from fracctl.solvers.support_search.search import Search
 from fracctl.solvers.support_search.zero_control import zero_control_warning
-
-_MAX_ROUNDS = 12
-# The share of the break-even γ at which the next round is solved.
-_JUST_BELOW = 0.99
 
 
 def break_even(context: Context, point: Point) -> float:
@@ -54,9 +51,14 @@ class FixedGamma:
         if self.threshold > gamma:
             self.zero = None
             return Search.begin(context, gamma, point, share=1, polish=True)
-        if self.threshold <= 1.005 * previous or self.rounds == _MAX_ROUNDS:
+        if (
+            self.threshold <= (1 + tuning.BREAK_EVEN_RISE) * previous
+            or self.rounds == tuning.BREAK_EVEN_ROUNDS
+        ):
             return None
-        return Search.begin(context, _JUST_BELOW * self.threshold, point, share=0.05, polish=False)
+        return Search.begin(
+            context, tuning.JUST_BELOW * self.threshold, point, share=tuning.BREAK_EVEN_SHARE, polish=False
+        )
 
     def warning(self, context: Context, point: Point) -> str | None:
         """What the user should know of the answer."""

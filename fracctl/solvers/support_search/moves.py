@@ -12,13 +12,12 @@ import numpy as np
 
 from fracctl.runtime.arrays import Floats, Indices, Mask
 from fracctl.runtime.parallel import global_any
+from fracctl.solvers import tuning
 from fracctl.solvers.support_search.sensitivity import Sensitivity
 from fracctl.spaces.components import connected_components
 from fracctl.spaces.neighbours import largest_nearby
 
 type Move = Callable[[Sensitivity, int], Floats | None]
-
-_SINGLES = 3
 
 
 def remove(sensitivity: Sensitivity, level: int) -> Floats | None:
@@ -125,7 +124,7 @@ def _take(scores: Floats, level: int | None) -> Indices:
     count = len(order)
     while level and count > 1:
         level, count = level - 1, -(-count // 4)
-    return order[:count] if count > 1 else order[level : min(level + 1, _SINGLES)]
+    return order[:count] if count > 1 else order[level : min(level + 1, tuning.SINGLES)]
 
 
 def _best(sensitivity: Sensitivity, candidates: Mask, scores: Floats, level: int | None) -> Mask:

@@ -7,13 +7,12 @@ import numpy as np
 
 from fracctl.runtime.arrays import Floats
 from fracctl.runtime.parallel import global_max
+from fracctl.solvers import tuning
 from fracctl.solvers.quasi_newton.context import Context
 
 _PLANE_WAVES = 6
 # The half periods of a standing wave along the longest side, at most.
 _HIGHEST_MODE = 10
-# Stripes are less often best than spots. They count as this much further, in the logarithm of the wavenumber.
-_STRIPES = 0.15
 
 
 def random_waves(context: Context, seed: int, wavenumber: float) -> Floats:
@@ -43,7 +42,7 @@ def standing_wave(context: Context, w: Floats, tried: Container[str]) -> tuple[s
 
     stripes = np.count_nonzero(modes, axis=1) < min(np.count_nonzero(modes.max(axis=0)), 2)
     ties = 1e-6 * np.arange(len(modes))
-    for index in np.argsort(np.abs(np.log(wavenumbers) - typical) + _STRIPES * stripes + ties):
+    for index in np.argsort(np.abs(np.log(wavenumbers) - typical) + tuning.STRIPES * stripes + ties):
         # A mirror turns an odd mode into its negative, and modes of one wavenumber are as a rule congruent.
         for sign in (1,) if (modes[index] % 2).any() else (1, -1):
             if (name := f"{sign * wavenumbers[index]:.3f}") not in tried:
