@@ -19,7 +19,7 @@ INACTIVE_WEIGHT = 0.01
 # another turn on another number of ranks.
 UPDATE_THRESHOLD, MAX_UPDATES = 0.1, 70
 # L is halved, up to twice in a step, while it is this many times the curvature that the directions lack.
-L_MARGIN = 4
+L_MARGIN = 8
 # A descent of more steps than this is ill-conditioned and lives on its momentum. It takes a wider margin, so
 # that few steps are rejected, and repeats those with a larger L from the same extrapolated point.
 LONG_DESCENT, LONG_MARGIN = 60, 16
