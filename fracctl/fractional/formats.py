@@ -41,8 +41,8 @@ _UNRESOLVED = (
     f"there. {_REMEDY}"
 )
 _SAMPLED = (
-    "The cells are very flat, so the fractional Laplacian is estimated from samples: it is right to several "
-    f"percent, and not to its rtol. {_REMEDY}"
+    "The cells are very flat, so the fractional Laplacian is estimated from samples: it is only roughly "
+    f"right, whatever its rtol. {_REMEDY}"
 )
 
 

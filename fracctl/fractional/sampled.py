@@ -26,7 +26,7 @@ from fracctl.runtime.arrays import Floats, Indices, Mask
 from fracctl.runtime.parallel import global_sum
 
 # In all, and the fewest and the most for a cell.
-_SAMPLES, _FEWEST, _MOST = 2**21, 2**7, 2**13
+_SAMPLES, _FEWEST, _MOST = 2**22, 2**7, 2**13
 _BATCH = 2**16
 # Below this share of a cell's least height, v(x + z) − v(x) is taken to be ∇v·z.
 _LINEAR = 0.02

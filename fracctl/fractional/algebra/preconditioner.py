@@ -16,6 +16,8 @@ from fracctl.spaces.p1 import boundary_nodes
 OPTIONS_PREFIX = "fracctl_fractional_"
 # The tangents invert the symbol to this condition number. The symbol is about as far from the operator.
 _CONDITION = 1.5
+# Of multigrid, in 3D. A product with the operator costs many more there.
+_CYCLES = 8
 
 
 def fractional_preconditioner(A: PETSc.Mat) -> PETSc.PC:
@@ -67,7 +69,7 @@ class ApproximateInverse:
         model += _sparse_symbols(sparse, laplace, total)
         points, weights = fit_tangents(model, laplace.longest_wave, laplace.highest, _CONDITION)
         self._tangents = SumOfTangents(
-            laplace, symbols, points, weights, sparse=sparse, options_prefix=OPTIONS_PREFIX
+            laplace, symbols, points, weights, sparse=sparse, cycles=_CYCLES, options_prefix=OPTIONS_PREFIX
         )
         self._tangents.factorise(
             [*map(np.sqrt, products)], sum(map(_exterior, terms, products, repeat(laplace)), 0 * total)

@@ -64,7 +64,10 @@ def fit_tangents(
 
 
 class SumOfTangents:
-    """For Σ_k D_k σ_k(−Δ) D_k + `sparse` + a diagonal, where the D_k are diagonal too. Collective."""
+    """For Σ_k D_k σ_k(−Δ) D_k + `sparse` + a diagonal, where the D_k are diagonal too. Collective.
+
+    Where a tangent is inverted by multigrid, it takes so many `cycles`.
+    """
 
     def __init__(
         self,
@@ -74,13 +77,15 @@ class SumOfTangents:
         weights: Floats,
         *,
         sparse: PETSc.Mat | None = None,
+        cycles: int = 1,
         options_prefix: str,
     ) -> None:
         self._stiffness, self._mass = (to_petsc(laplace.comm, m) for m in (laplace.stiffness, laplace.mass))
         self._symbols, self._points, self._weights, self._sparse = symbols, points, weights, sparse
         self._solvers = [_new_solver(laplace, options_prefix) for _ in points]
         self._given, self._solved = self._mass.createVecs()
-        self._factorised = False
+        self._defect, self._correction = self._mass.createVecs()
+        self._cycles, self._factorised = cycles, False
 
     def factorise(self, scalings: Sequence[Floats], diagonal: Floats) -> None:
         """Take these D_k and this diagonal. Nodes that are left with an empty row get zeros from `apply`."""
@@ -121,6 +126,11 @@ class SumOfTangents:
         total = np.zeros_like(residual)
         for weight, solver in zip(self._weights, self._solvers, strict=True):
             solver.apply(self._given, self._solved)
+            for _ in range(self._cycles - 1 if solver.getType() == "gamg" else 0):
+                solver.getOperators()[1].mult(self._solved, self._defect)
+                self._defect.aypx(-1.0, self._given)
+                solver.apply(self._defect, self._correction)
+                self._solved.axpy(1.0, self._correction)
             total += weight * self._solved.array_r
         return total * self._used
 

@@ -26,6 +26,8 @@ from fracctl.runtime.parallel import global_max
 _SINGLE_LEVEL = 30
 # A needle has more of its points near a tip, where the approximants are worst. It counts as so much closer.
 _NEEDLE_DEGREES = 3
+# Pairs at a time. Triangles have many kinds of pieces, each of which leaves one pack partly empty.
+_BATCH = {1: 2**15, 2: 2**15, 3: 2**17}
 
 
 def add_facet_term(
@@ -47,7 +49,9 @@ def add_facet_term(
     # From the bits of the coordinates, which are the same on all ranks.
     coins = (np.ascontiguousarray(facets.corners).view(np.uint64) % np.uint64(8191)).sum(axis=(1, 2)) % 2
     meter = Meter(comm, "assembling the fractional Laplacian's near entries", len(mine))
-    for pairs in unordered_pairs(channels[0], half, mine, coins.astype(np.int64), meter):
+    for pairs in unordered_pairs(
+        channels[0], half, mine, coins.astype(np.int64), _BATCH[potentials.dim], meter
+    ):
         if highest <= limit:
             means = _means(facets, pairs, potentials, plain)
         else:

@@ -10,8 +10,6 @@ from fracctl.runtime.activity import Meter
 from fracctl.runtime.arrays import Floats, Indices
 from fracctl.runtime.kernels import inline, kernel
 
-_BATCH = 2**15
-
 type Csr = tuple[Indices, Indices, Floats]
 
 
@@ -25,6 +23,7 @@ def unordered_pairs(
     pattern: scipy.sparse.csr_array,
     mine: Indices,
     coins: Indices,
+    batch: int,
     meter: Meter,
 ) -> Iterator[Indices]:
     """Batches of pairs of facets (F, F′) with F in `mine`, that have nodes near each other.
@@ -32,7 +31,7 @@ def unordered_pairs(
     Of (F, F′) and (F′, F) only one is listed, by a rule that gives every facet about half its partners:
     F is the smaller of the two if their `coins`, which are 0 or 1, differ.
     """
-    pairs = np.empty((_BATCH + jumps.shape[0] + 1, 2), dtype=np.uint32)
+    pairs = np.empty((batch + jumps.shape[0] + 1, 2), dtype=np.uint32)
     seen = (
         np.empty(jumps.shape[1] + 1, dtype=np.uint32),
         np.full(jumps.shape[1], -1, dtype=np.int32),
@@ -42,18 +41,18 @@ def unordered_pairs(
     starts, facets, _ = csr_arrays(jumps.T.tocsr())
     graphs = csr_arrays(jumps), csr_arrays(pattern), (starts, codes[facets], codes)
     while len(mine):
-        done, count = _list_pairs(graphs, mine, seen, pairs)
+        done, count = _list_pairs(graphs, mine, seen, batch, pairs)
         mine = mine[done:]
         yield pairs[:count]
         meter.advance(done)
 
 
 @kernel
-def _list_pairs(graphs: Any, mine: Indices, seen: Any, pairs: Indices) -> tuple[int, int]:
+def _list_pairs(graphs: Any, mine: Indices, seen: Any, batch: int, pairs: Indices) -> tuple[int, int]:
     (facet_starts, facet_nodes, _), (near_starts, near_nodes, _), (node_starts, node_codes, codes) = graphs
     nodes, seen_nodes, seen_facets = seen
     done = count = 0
-    while done < len(mine) and count < _BATCH:
+    while done < len(mine) and count < batch:
         facet, found = mine[done], 0
         code = codes[facet]
         done += 1

@@ -12,7 +12,7 @@ from fracctl.fractional.near.simplices import Simplices
 from fracctl.runtime.arrays import Floats, Indices
 from fracctl.runtime.kernels import kernel
 
-_CUT_AT_ONCE = 2**13
+_FEWEST_CUT_AT_ONCE = 2**13
 _KINDS = RULE_COUNT**2
 # Bounding balls are well apart at this multiple of their radii. A simplex then reaches towards another
 # by about this share of its radius.
@@ -39,8 +39,9 @@ def pieces_of(
     yield Pieces(first.corners, second.corners, first.scales, *_sorted_into_packs(members, kinds))
 
     close = np.flatnonzero(kinds == TOO_CLOSE)
-    geometry = tuple(np.empty((_CUT_AT_ONCE, *shape)) for shape in [(4, 3), (3, 3), (2,)])
-    members, kinds = np.empty((_CUT_AT_ONCE, 3), dtype=np.uint32), np.empty(_CUT_AT_ONCE, dtype=np.int16)
+    room = max(_FEWEST_CUT_AT_ONCE, len(pairs) // 4)
+    geometry = tuple(np.empty((room, *shape)) for shape in [(4, 3), (3, 3), (2,)])
+    members, kinds = np.empty((room, 3), dtype=np.uint32), np.empty(room, dtype=np.int16)
     stack, out = empty_stack(), (*geometry, members, kinds)
     taken = top = 0
     while taken < len(close) or top:
