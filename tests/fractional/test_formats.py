@@ -7,6 +7,9 @@ from dolfinx import fem, mesh
 
 import fracctl as fc
 import fracctl.runtime.parallel
+from fracctl.fractional.accuracy import accuracy_for
+from fracctl.fractional.clusters.partition import Partition
+from fracctl.fractional.patches import Patches
 from tests.fractional.operators import energy_error, entries, graded_corner, grid, jumbled, matrix, p1, space
 
 pytestmark = pytest.mark.collective
@@ -50,6 +53,14 @@ def test_the_hierarchical_matrix_is_the_dense_one(comm, shape, options):
     assert (compressed * x - dense * x).norm() < rounding * (dense * x).norm()
     assert (compressed * x).dot(y) == pytest.approx((compressed * y).dot(x), rel=1e-11)
     assert (compressed.getDiagonal() - dense.getDiagonal()).norm() < rounding * dense.getDiagonal().norm()
+
+
+def test_a_rank_fetches_only_the_mesh_around_its_own(comm):
+    points, cells = grid(400, 4)
+    V = space(points * [50, 1], cells, comm)
+    patch = Partition(Patches(V), 0.4, accuracy_for(2, 0.4, "integral", "zero", 1e-3), whole=False).mesh
+    assert len(patch.owned) == V.dofmap.index_map.size_local
+    assert patch.size < len(patch.owned) + 400
 
 
 def test_blocks_of_low_rank_meet_rtol_in_3d(comm):
