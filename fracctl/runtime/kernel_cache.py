@@ -67,7 +67,7 @@ def digest(dispatcher: Any) -> str:
 @cache
 def _announce() -> None:
     logger.info(
-        "compiling kernels, which is done once on each machine and takes up to half a minute",
+        "compiling kernels, which is done once on each machine and may take half a minute",
         extra={"lasting": True},
     )
 
