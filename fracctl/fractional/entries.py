@@ -3,12 +3,13 @@
 import numpy as np
 
 from fracctl.fractional.accuracy import Accuracy
-from fracctl.fractional.clusters.partition import Panel, Partition
 from fracctl.fractional.far.expansion import Expansion
 from fracctl.fractional.far.moments import stars_of
 from fracctl.fractional.far.supports import support_table
 from fracctl.fractional.near.field import near_field
 from fracctl.fractional.near.partners import Csr, csr_arrays
+from fracctl.fractional.potentials import Potentials
+from fracctl.fractional.triangulation import Triangulation
 from fracctl.runtime.arrays import Floats, Indices
 from fracctl.runtime.kernels import kernel
 
@@ -19,22 +20,29 @@ class Entries:
     """The diagonal is left to be found from the sums of the rows, with the columns of `fixed` nodes still in.
 
     That makes the error a graph Laplacian, which cannot hurt smooth functions more than rough ones.
-    Blocks may hold only the nodes of the `panels`.
+    Blocks may hold only `nodes`. These are among the partition's `columns`, whose stars are complete.
     """
 
     def __init__(
-        self, partition: Partition, panels: list[Panel], accuracy: Accuracy, *, kind: str, boundary: str
+        self,
+        mesh: Triangulation,
+        columns: Indices,
+        nodes: Indices,
+        potentials: Potentials,
+        accuracy: Accuracy,
+        *,
+        kind: str,
+        boundary: str,
     ) -> None:
-        mesh, potentials = partition.mesh, partition.potentials
         supports = support_table(stars_of(mesh))
-        near = near_field(mesh, partition.nodes, supports, potentials, accuracy, kind=kind, boundary=boundary)
+        near = near_field(mesh, columns, supports, potentials, accuracy, kind=kind, boundary=boundary)
         scale = mesh.unit ** (mesh.dim - 2 * potentials.s)
         near.entries.data *= scale
         self.fixed, self.unresolved = near.fixed, near.unresolved
         self._summed, self._targets, self._owned = near.summed, scale * near.targets, mesh.owned
         self._near = csr_arrays(near.entries)
         self._places = np.full(mesh.size, -1)
-        factor, nodes = potentials.entry_factor(mesh.unit), partition.nodes_in(panels)
+        factor = potentials.entry_factor(mesh.unit)
         self._far = Expansion(mesh, supports, nodes, potentials.kernel_exponent, factor, accuracy.limits)
 
     def diagonal(self, sums: Floats) -> Floats:

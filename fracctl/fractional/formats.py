@@ -100,7 +100,8 @@ def assemble_singular(
             purpose=f"a hierarchical matrix on {size:,} nodes",
             advice=_ADVICE,
         )
-    entries = Entries(partition, panels, accuracy, kind=kind, boundary=boundary)
+    nodes = partition.nodes, partition.nodes_in(panels)
+    entries = Entries(partition.mesh, *nodes, partition.potentials, accuracy, kind=kind, boundary=boundary)
     if entries.unresolved:
         warn(_UNRESOLVED)
     store = dense_columns if format == "dense" else HierarchicalOperator

@@ -90,7 +90,11 @@ def _numba_cache(function: Callable[..., Any], folder: Path) -> caching.Function
         _impl_class = Files
 
         def load_overload(self, signature: Any, context: Any) -> Any:
-            return super().load_overload(signature, context) or _announce()
+            with suppress(ImportError):  # another version kept the same kernel in another package
+                if loaded := super().load_overload(signature, context):
+                    return loaded
+            _announce()
+            return None
 
     return Cache(function)
 

@@ -29,7 +29,9 @@ def cell_boxes(comm: MPI.Comm, bounds: Floats, leaf_size: int) -> tuple[list[Cel
     low, high = np.array([[sign * global_max(comm, sign * x) for x in centres.T] for sign in (-1, 1)])
     # Off the lines on which structured meshes have their cells.
     offsets, sides = centres - low + 3.1e-4 * (high - low), (high - low) * [1.0007, 1.0009, 1.0011]
-    cells, boxes, size = np.arange(len(bounds)), np.zeros(len(bounds), dtype=np.int64), 1
+    boxes: Indices = np.zeros(len(bounds), dtype=np.int64)
+    cells: Indices = np.arange(len(bounds))
+    size = 1
     tallies: list[tuple[Indices, Indices, Indices]] = []
     leaves = []
     while size:
