@@ -35,7 +35,7 @@ def cell_boxes(comm: MPI.Comm, bounds: Floats, leaf_size: int) -> tuple[list[Cel
     tallies: list[tuple[Indices, Indices, Indices]] = []
     leaves = []
     while size:
-        own = np.bincount(boxes, minlength=size)
+        own: Indices = np.bincount(boxes, minlength=size)
         counts = comm.allreduce(own)
         split = (counts > leaf_size) & (len(tallies) < _DEEPEST)
         halves, going = np.where(split, 2 * np.cumsum(split) - 2, -1), split[boxes]
