@@ -9,7 +9,7 @@ import gmsh
 import numpy as np
 
 from fracctl.cad.enclosure import solids_within
-from fracctl.cad.rounding import is_planar
+from fracctl.cad.precision import is_planar
 from fracctl.runtime.errors import InputError
 
 # The dimension and gmsh's tag.

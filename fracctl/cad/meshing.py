@@ -7,7 +7,7 @@ import numpy as np
 
 from fracctl.cad.bodies import Body, Entity, joined, load
 from fracctl.cad.job import Job, Meshed
-from fracctl.cad.rounding import flattened, with_flat_sides
+from fracctl.cad.precision import flattened, with_flat_sides
 from fracctl.runtime.arrays import Indices
 from fracctl.runtime.errors import InputError
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fracctl.case.formula import Formula
-from fracctl.case.tables import interpolation, sheet
+from fracctl.case.tables import interpolation, spreadsheet
 from fracctl.case.tables.parsing import parse_table
 from fracctl.runtime.errors import InputError
 
@@ -117,7 +117,7 @@ def test_refusals_name_the_line(text, reason):
 
 
 def test_limits_of_size(monkeypatch):
-    monkeypatch.setattr(sheet, "MAX_TABLE_ROWS", 5)
+    monkeypatch.setattr(spreadsheet, "MAX_TABLE_ROWS", 5)
     monkeypatch.setattr(interpolation, "MAX_SCATTERED_POINTS", 3)
     with pytest.raises(InputError, match="limit of 5 rows"):
         table(rows("t,q", [[k] for k in range(6)], abs))

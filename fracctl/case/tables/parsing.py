@@ -6,7 +6,7 @@ import numpy as np
 
 from fracctl.case.tables.columns import Column, coordinate_columns, listed, named_column
 from fracctl.case.tables.numerals import Cells, is_number, read_numbers
-from fracctl.case.tables.sheet import Row, read_sheet
+from fracctl.case.tables.spreadsheet import Row, read_sheet
 from fracctl.case.tables.table import Table
 from fracctl.case.tables.units import si_factor
 from fracctl.runtime.errors import InputError

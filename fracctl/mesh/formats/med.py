@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
+from fracctl.mesh.formats.grids import alike, lattice, polygons, rows_at, structured
 from fracctl.mesh.formats.linked import LinkedFiles
-from fracctl.mesh.formats.pieces import alike, lattice, polygons, rows_at, structured
 from fracctl.mesh.formats.tags import add_tags
 from fracctl.mesh.serial.elements import Block, Elements, ElementSet, blocks_by_value
 from fracctl.runtime.errors import InputError

@@ -6,7 +6,7 @@ meshio knows no heat-transfer elements, drops surfaces, and mixes up sets and pa
 from pathlib import Path
 
 from fracctl.mesh.formats.abaqus.cards import Card, read_cards
-from fracctl.mesh.formats.abaqus.model import Model
+from fracctl.mesh.formats.abaqus.keywords import Model
 from fracctl.mesh.serial.elements import Elements
 from fracctl.runtime.errors import InputError
 

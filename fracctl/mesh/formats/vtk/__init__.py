@@ -5,8 +5,8 @@ meshio keeps only the last piece of a file, drops the cells that it does not kno
 
 from pathlib import Path
 
+from fracctl.mesh.formats.grids import joined
 from fracctl.mesh.formats.linked import LinkedFiles
-from fracctl.mesh.formats.pieces import joined
 from fracctl.mesh.formats.tags import add_tags, names_in
 from fracctl.mesh.formats.vtk import legacy, xml_files
 from fracctl.mesh.serial.elements import Elements

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fracctl.mesh.formats.pieces import Piece, alike, polygons, rows_at, segments
+from fracctl.mesh.formats.grids import Piece, alike, polygons, rows_at, segments
 from fracctl.mesh.serial.elements import SHAPES, Block
 from fracctl.runtime.arrays import Floats, Indices
 from fracctl.runtime.errors import InputError

@@ -5,7 +5,7 @@ from urllib.parse import unquote
 
 import numpy as np
 
-from fracctl.mesh.formats.pieces import Piece, check_counts, lattice, structured
+from fracctl.mesh.formats.grids import Piece, check_counts, lattice, structured
 from fracctl.mesh.formats.vtk.cells import POLY_DATA, CellList, unstructured
 from fracctl.runtime.errors import InputError
 

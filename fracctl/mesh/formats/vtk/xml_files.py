@@ -5,8 +5,8 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from fracctl.mesh.formats.grids import Piece, check_counts, lattice, structured
 from fracctl.mesh.formats.linked import LinkedFiles
-from fracctl.mesh.formats.pieces import Piece, check_counts, lattice, structured
 from fracctl.mesh.formats.vtk.cells import POLY_DATA, CellList, unstructured
 from fracctl.mesh.formats.vtk.xml_arrays import XmlFile
 from fracctl.mesh.serial.elements import ElementSet

@@ -5,9 +5,9 @@ from pathlib import Path
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-from fracctl.mesh.formats.pieces import Piece, joined
+from fracctl.mesh.formats.grids import Piece, joined
 from fracctl.mesh.formats.tags import Names, add_tags
-from fracctl.mesh.formats.xdmf.document import Document, attribute
+from fracctl.mesh.formats.xdmf.data_items import Document, attribute
 from fracctl.mesh.formats.xdmf.grids import cells_of, read_grid
 from fracctl.mesh.serial.elements import Block, Elements, ElementSet
 from fracctl.runtime.errors import InputError

@@ -5,7 +5,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from fracctl.mesh.formats.pieces import (
+from fracctl.mesh.formats.grids import (
     Piece,
     alike,
     check_counts,
@@ -15,7 +15,7 @@ from fracctl.mesh.formats.pieces import (
     segments,
     structured,
 )
-from fracctl.mesh.formats.xdmf.document import Document, attribute
+from fracctl.mesh.formats.xdmf.data_items import Document, attribute
 from fracctl.mesh.serial.elements import SHAPES, Block, ElementSet
 from fracctl.runtime.arrays import Floats, Indices
 from fracctl.runtime.errors import InputError

@@ -5,8 +5,8 @@ import re
 import numpy as np
 
 from fracctl.mesh.formats.abaqus.cards import Card, fields
+from fracctl.mesh.formats.abaqus.data_lines import element_table, node_table
 from fracctl.mesh.formats.abaqus.sets import NamedSet, Sets
-from fracctl.mesh.formats.abaqus.tables import element_table, node_table
 from fracctl.mesh.serial.elements import SIDES, Block, Elements, ElementSet, blocks_at
 from fracctl.runtime.arrays import Floats, Indices
 from fracctl.runtime.errors import InputError
