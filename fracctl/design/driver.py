@@ -1,35 +1,27 @@
 """`design_zones`: from an objective and a specification to zones that can be built."""
 
 import difflib
-import time
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from collections.abc import Mapping
 from typing import Any
 
-from mpi4py import MPI
-
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 from fracctl.design.checking.checker import Checked, Checker
 from fracctl.design.options import DesignOptions
 from fracctl.design.outcome import make_design
-from fracctl.design.result import Design, DesignProgress
+from fracctl.design.result import Design
 from fracctl.design.search.demand import Demand
 from fracctl.design.search.polishing import KNOTS
 from fracctl.design.search.resuming import SearchState
 from fracctl.design.search.stages import Search
 from fracctl.design.setting_up import MOST_UNKNOWNS, make_fitter, set_up
 from fracctl.design.sparse import derived_weights, envelope_on_pixels, solve_sparse, sparse_problem
+from fracctl.design.watch import Callback, Watch
 from fracctl.objectives.protocol import Objective, check_objective
 from fracctl.problem.options import ProblemOptions
 from fracctl.problem.problem import Problem
 from fracctl.runtime.errors import InputError
 from fracctl.runtime.options import declared
-from fracctl.runtime.parallel import failing_together, global_any
-
-type Callback = Callable[[DesignProgress], object]
 
 # Weights that pass the checks, with which the limits and the user's weights are checked before any work.
 _ANY_WEIGHTS = {
@@ -82,7 +74,7 @@ def design_zones(
     given = _read_weights(sparse)
     if callback is not None and not callable(callback):
         raise InputError(f"callback must be callable, not {type(callback).__name__}")
-    watch = _Watch(f.U.comm, callback)
+    watch = Watch(f.U.comm, callback)
     # The matrices are small, and threads would make the rounding depend on the machine's load.
     with threadpool_limits(1), watch.timing("total"):
         checked_problem = ProblemOptions(**actuators, alpha=1, beta=1, p=1)
@@ -156,38 +148,7 @@ def _resumed(text: str, fresh: SearchState, options: DesignOptions) -> SearchSta
     return state
 
 
-@dataclass(eq=False)
-class _Watch:
-    """The user's callback, whether it has asked to stop, and the clock."""
-
-    comm: MPI.Intracomm
-    callback: Callback | None
-    stopped: bool = False
-    seconds: dict[str, float] = field(default_factory=dict)
-    _last: tuple[str, int] = ("", 0)
-
-    def tell(self, stage: str, fraction: float, search: Search | None = None) -> bool:
-        moment = stage, int(20 * fraction)
-        if self.callback and (search or moment != self._last):
-            self._last, found = moment, {}
-            if search:
-                found = {"zones": search.state.zones, "state": search.state.text()}
-            if search and search.best:
-                objective = search.best.tuned.value * search.fitter.posed.units.value
-                found |= {"objective": objective, "error": search.best.error}
-            with failing_together(self.comm):
-                answer = self.callback(DesignProgress(stage=stage, fraction=fraction, **found))  # type: ignore[arg-type]
-            self.stopped |= global_any(self.comm, isinstance(answer, bool | np.bool_) and answer)
-        return self.stopped
-
-    @contextmanager
-    def timing(self, stage: str) -> Iterator[None]:
-        started = time.perf_counter()
-        yield
-        self.seconds[stage] = time.perf_counter() - started
-
-
-def _run(search: Search, checker: Checker, watch: _Watch) -> tuple[Checked | None, bool]:
+def _run(search: Search, checker: Checker, watch: Watch) -> tuple[Checked | None, bool]:
     """Stage after stage. Returns the best design's check, if it was needed, and whether it finished."""
     options, state, worst = search.fitter.options, search.state, []
     most = min(options.most_zones, MOST_UNKNOWNS // len(search.fitter.model.centre))
