@@ -41,7 +41,8 @@ def binding_limits(search: Search, checked: Checked, free: FreeBound) -> list[st
         gains[name] = share * (fit.unbounded - floor) / scale
     worst = fit.error["worst"] if fit.error else 0.0
     for name, overshoot in zip(("min_temperature", "max_temperature"), checked.built.overshoots, strict=True):
-        if overshoot > -0.03 * worst:
+        # Signals that were held to a bound keep a margin for the check.
+        if overshoot > -(0.03 if fit.tuned.value == fit.unbounded else 0.2) * worst:
             cost = (fit.tuned.value - fit.unbounded) / scale
             gains[name] = 1.0 if fit.overshoot else max(cost, 2 * _NEGLIGIBLE)
     if fit.error and search.demand.room.allowed.area < 1 - 1e-6:
