@@ -36,12 +36,13 @@ class Outline:
 class WarmUp:
     """From `ROOM` to `WARM` in the time `ramp`, and then held for half as long.
 
-    Heaters on a quarter of the part would need the `density`. The weights are multiples of those at which
-    these heaters cost as much as an error of one kelvin. A 2D part has a `thickness`.
+    It takes the `power`, or the `density` on a quarter of the part. The weights are multiples of those at
+    which such heaters cost as much as an error of one kelvin. A 2D part has a `thickness`.
     """
 
     thickness: float | None
     ramp: float
+    power: float
     density: float
     alpha: float
     beta: float
@@ -65,6 +66,7 @@ def warm_up(part: Outline) -> WarmUp:
     return WarmUp(
         thickness=thickness,
         ramp=ramp,
+        power=power,
         density=density,
         alpha=0.1 * one_kelvin / (density**2 * covered * end),
         beta=one_kelvin / (density**2 * covered),

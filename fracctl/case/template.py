@@ -63,6 +63,7 @@ target = "{room:g} + {rise:g}*{progress}"  # a number, or a formula in t, x, y, 
 sign = "positive"  # heaters cannot cool; or "negative" or "any"
 {coverage}
 # max_amplitude = {amplitude}  # {unit}
+# max_power = {power}  # {power_unit}, of all heaters together
 # allowed = {half}  # where heaters may go
 """
 
@@ -75,7 +76,7 @@ gamma = {gamma}  # the price of covered area; raise it for fewer and smaller hea
 p = 0.5  # 1 is convex; smaller values give sharper layouts
 
 [space]
-s = 0.75  # the smoothness of the envelope, between 0 and 1
+s = 0.75  # the smoothness of the envelope, above 0 and at most 1
 kind = "regional"  # lets heaters reach the boundary; or "integral" or "spectral"
 length = {length}  # about the size of a heater
 """
@@ -134,6 +135,8 @@ def template(part: Outline, zones: int | None = None) -> str:
         unit=_density_unit(part),
         on=f'on = "{part.face}"  # the heaters are films on this face\n' if part.face else "",
         amplitude=_number(2 * job.density, 1),
+        power=_number(2 * job.power, 1),
+        power_unit="W/m²" if part.dim == 1 else "W",
     )
 
 

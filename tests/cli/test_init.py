@@ -24,6 +24,7 @@ def test_a_step_file_gives_a_case_in_si_with_heaters_underneath(tmp_path, capsys
 
     with_all = read_case(write_case(tmp_path, re.sub(r"(?m)^# (?=\w+ = )", "", text)))
     assert with_all.mesh.size == 0.004
+    assert with_all.actuators.max_power > 0
 
     unscaled = write_case(tmp_path, text.replace("scale = 0.001", "size = 40"))
     assert "mesh.scale = 0.001 gives metres" in fc.read_case(unscaled).problem.U.domain.notices[0]
