@@ -11,9 +11,9 @@ from shapely import Geometry
 from fracctl.design.chart import ChartedMesh
 from fracctl.design.model.rounding import rounded_number
 from fracctl.design.options import DesignOptions
+from fracctl.design.polygons import areal, canonical, pieces, where_positive
 from fracctl.design.raster import Raster
 from fracctl.design.room import Room
-from fracctl.design.shapes import areal, canonical, pieces, where_positive
 from fracctl.runtime.arrays import Floats
 from fracctl.runtime.errors import InputError
 from fracctl.runtime.parallel import failing_together, global_any, global_sum

@@ -10,8 +10,8 @@ import shapely
 from shapely import Geometry, Polygon
 
 from fracctl.design.model.rounding import rounded
+from fracctl.design.polygons import canonical, overlaps, pieces
 from fracctl.design.raster import Raster
-from fracctl.design.shapes import canonical, overlaps, pieces
 from fracctl.mesh.geometry import flat_frame
 from fracctl.runtime.arrays import Floats, Indices, Mask
 from fracctl.runtime.errors import InputError

@@ -5,7 +5,7 @@ import scipy.ndimage
 import shapely
 from shapely import Geometry
 
-from fracctl.design.shapes import overlaps
+from fracctl.design.polygons import overlaps
 from fracctl.runtime.arrays import Floats
 
 

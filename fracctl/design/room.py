@@ -9,8 +9,8 @@ import shapely
 from scipy.spatial import KDTree
 from shapely import Geometry, Polygon
 
+from fracctl.design.polygons import ARC_SEGMENTS, areal, opened, pieces, without_pinholes
 from fracctl.design.raster import Raster
-from fracctl.design.shapes import ARC_SEGMENTS, areal, opened, pieces, without_pinholes
 from fracctl.runtime.arrays import Floats
 
 # Outlines are polygons. With this margin the disc passes however a reader approximates its arcs.

@@ -11,9 +11,9 @@ from fracctl.design.allowed import make_room
 from fracctl.design.chart import Chart, ChartedMesh
 from fracctl.design.checking.refining import SUBSTEPS, can_be_refined, refined
 from fracctl.design.fitting.fitter import Fitter
+from fracctl.design.model.best_signals import Supply
 from fracctl.design.model.building import build_model, natural_units
 from fracctl.design.model.rounding import rounded, rounded_number
-from fracctl.design.model.signals import Supply
 from fracctl.design.options import DesignOptions
 from fracctl.design.posed import Posed
 from fracctl.design.room import Room

@@ -8,8 +8,8 @@ import numpy as np
 from fracctl.design.checking.checker import Checked
 from fracctl.design.checking.free_bound import FreeBound
 from fracctl.design.fitting.fitter import Fit
+from fracctl.design.polygons import opened
 from fracctl.design.search.stages import Search
-from fracctl.design.shapes import opened
 
 _ADVICE = {
     "zones": "allow more zones",

@@ -12,7 +12,7 @@ import shapely
 from fracctl.design.checking.refining import refined_objective
 from fracctl.design.layouts.level_sets import LevelSets
 from fracctl.design.layouts.tubes import Tubes
-from fracctl.design.model.signals import SignalProgram, Supply
+from fracctl.design.model.best_signals import SignalProgram, Supply
 from fracctl.design.options import DesignOptions
 from fracctl.design.setting_up import make_fitter, set_up
 from tests.design.designing import DRAFT, sheet

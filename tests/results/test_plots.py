@@ -13,7 +13,7 @@ from scipy.spatial.transform import Rotation
 
 import fracctl as fc
 from fracctl.results.plots import style
-from fracctl.results.plots.geometry import Facets, flat_axes
+from fracctl.results.plots.cuts import Facets, flat_axes
 from fracctl.results.plots.line import Line
 from fracctl.results.plots.raster import Window
 from fracctl.results.plots.views import cut_views

@@ -7,7 +7,7 @@ import numpy as np
 
 from fracctl.design.checking.refining import SUBSTEPS, can_be_refined, refined
 from fracctl.design.fitting.fitter import Fit, Fitter
-from fracctl.design.fitting.tuning import tune, tuned_at
+from fracctl.design.fitting.sqp import tune, tuned_at
 from fracctl.design.posed import Posed
 from fracctl.design.result import Check, Error
 from fracctl.runtime.arrays import Floats

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from shapely import Polygon
 
+from fracctl.design.fitting.sqp import Tuned, calming, channels_of, tune, tuned_at
 from fracctl.design.fitting.state_rows import LinearisedState
-from fracctl.design.fitting.tuning import Tuned, calming, channels_of, tune, tuned_at
+from fracctl.design.model.best_signals import SignalProgram
 from fracctl.design.model.quadratic_program import Infeasible, Rows
 from fracctl.design.model.rounding import rounded_number
-from fracctl.design.model.signals import SignalProgram
 from fracctl.design.model.surrogate import Surrogate
 from fracctl.design.model.wiring import Wiring
 from fracctl.design.options import DesignOptions

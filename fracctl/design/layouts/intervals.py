@@ -9,9 +9,9 @@ from shapely import Geometry, Polygon
 
 from fracctl.design.layouts.family import ByShare, Pullback
 from fracctl.design.model.quadratic_program import Infeasible, Rows, minimise_quadratic
+from fracctl.design.polygons import pieces
 from fracctl.design.raster import smooth_step
 from fracctl.design.room import Room
-from fracctl.design.shapes import pieces
 from fracctl.runtime.arrays import Floats
 
 # Of the penalty on the limits, which are measured in `_UNIT`, beside the logarithm of the objective.

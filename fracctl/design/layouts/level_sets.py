@@ -12,9 +12,9 @@ from shapely import Geometry, Polygon
 
 from fracctl.design.layouts.family import ByShare, Pullback
 from fracctl.design.layouts.ridges import ridge_strips
+from fracctl.design.polygons import where_positive
 from fracctl.design.raster import Raster, smooth_step
 from fracctl.design.room import Room
-from fracctl.design.shapes import where_positive
 from fracctl.runtime.arrays import Floats, Indices
 
 # In pixels: the distance between the splines' knots, and that from an outline at which a level is cut off.

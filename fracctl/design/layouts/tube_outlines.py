@@ -4,8 +4,8 @@ import numpy as np
 import shapely
 from shapely import Geometry, Polygon
 
+from fracctl.design.polygons import ARC_SEGMENTS
 from fracctl.design.room import Room
-from fracctl.design.shapes import ARC_SEGMENTS
 from fracctl.runtime.arrays import Floats
 
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from fracctl.design.model.best_signals import Supply
 from fracctl.design.model.free_density import free_optimum, projected
 from fracctl.design.model.probing import Probe, probe_curvature
 from fracctl.design.model.rounding import rounded, rounded_number
-from fracctl.design.model.signals import Supply
 from fracctl.design.model.surrogate import Curvature, Surrogate
 from fracctl.design.raster import Raster
 from fracctl.design.simulation import Simulation, Units

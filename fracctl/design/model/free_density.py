@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.linalg
 
-from fracctl.design.model.signals import Supply
+from fracctl.design.model.best_signals import Supply
 from fracctl.design.model.surrogate import Curvature, Surrogate
 from fracctl.design.simulation import Simulation
 from fracctl.runtime.arrays import Floats

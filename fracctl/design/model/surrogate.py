@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 import numpy as np
 import scipy.sparse
 
-from fracctl.design.model.signals import SignalProgram, Signals, Supply
+from fracctl.design.model.best_signals import SignalProgram, Signals, Supply
 from fracctl.runtime.arrays import Floats, Indices
 
 

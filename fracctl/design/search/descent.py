@@ -9,7 +9,7 @@ import scipy.optimize
 from shapely import Polygon
 
 from fracctl.design.layouts.family import Shapes
-from fracctl.design.model.signals import SignalProgram
+from fracctl.design.model.best_signals import SignalProgram
 from fracctl.design.model.surrogate import Evaluation
 from fracctl.design.room import Room
 from fracctl.runtime.arrays import Floats

@@ -6,9 +6,9 @@ import numpy as np
 import shapely
 from shapely import Polygon
 
+from fracctl.design.polygons import ARC_SEGMENTS, largest_piece
 from fracctl.design.room import Room
 from fracctl.design.search.demand import k_means
-from fracctl.design.shapes import ARC_SEGMENTS, largest_piece
 from fracctl.runtime.arrays import Floats
 
 _STARTS = 4

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fracctl.design.fitting.tuning import Tuned, channels_of, tune, tuned_at
+from fracctl.design.fitting.sqp import Tuned, channels_of, tune, tuned_at
+from fracctl.design.model.best_signals import SignalProgram
 from fracctl.design.model.rounding import rounded, rounded_number
-from fracctl.design.model.signals import SignalProgram
 from fracctl.design.model.surrogate import Evaluation, Surrogate
 from fracctl.design.simulation import Simulation
 from fracctl.runtime.arrays import Floats, Indices

@@ -8,8 +8,8 @@ from mpi4py import MPI
 import numpy as np
 from scipy.special import expit
 
+from fracctl.design.model.best_signals import SignalProgram
 from fracctl.design.model.rounding import rounded, rounded_number
-from fracctl.design.model.signals import SignalProgram
 from fracctl.design.model.surrogate import Evaluation, Surrogate
 from fracctl.design.posed import Posed
 from fracctl.design.simulation import Simulation

@@ -13,7 +13,7 @@ from shapely import Polygon
 from fracctl.results.designs.plan import Plan, rings, zone_colour
 from fracctl.results.designs.statements import achieved, headline
 from fracctl.results.plots import style
-from fracctl.results.plots.geometry import Facets
+from fracctl.results.plots.cuts import Facets
 from fracctl.results.plots.sheet import GivenAxes, Sheet
 from fracctl.results.saved import SavedResult
 from fracctl.results.units import Units

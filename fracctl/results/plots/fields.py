@@ -8,7 +8,7 @@ from matplotlib import colormaps
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 
-from fracctl.results.plots.geometry import Facets, is_flat, submesh
+from fracctl.results.plots.cuts import Facets, is_flat, submesh
 from fracctl.results.plots.solid import Perspective, Skin, sides_facing
 from fracctl.results.plots.views import View, cut_views, face_title, plane_view
 from fracctl.results.saved import SavedResult

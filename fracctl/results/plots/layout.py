@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from fracctl.results.plots import style
-from fracctl.results.plots.geometry import Facets, is_flat
+from fracctl.results.plots.cuts import Facets, is_flat
 from fracctl.results.plots.labels import NUMBERED, number_actuators
 from fracctl.results.plots.line import Line
 from fracctl.results.plots.raster import Window

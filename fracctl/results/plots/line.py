@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse import coo_array, csgraph
 
-from fracctl.results.plots.geometry import flat_axes, is_flat
+from fracctl.results.plots.cuts import flat_axes, is_flat
 from fracctl.runtime.arrays import Floats, Indices
 
 

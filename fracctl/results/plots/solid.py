@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.colors import to_rgb
 
-from fracctl.results.plots.geometry import Facets, level_set, unit_normals
+from fracctl.results.plots.cuts import Facets, level_set, unit_normals
 from fracctl.results.plots.raster import Window
 from fracctl.results.plots.style import MATERIAL, actuator_colours
 from fracctl.results.plots.views import Panel, View, cell_corners

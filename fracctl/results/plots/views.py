@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.sparse import csr_array
 
-from fracctl.results.plots.geometry import Facets, flat_axes, level_set
+from fracctl.results.plots.cuts import Facets, flat_axes, level_set
 from fracctl.results.plots.raster import Window
 from fracctl.results.plots.style import INK, draw_directions, draw_segments, dress, new_figure
 from fracctl.results.saved import SavedResult

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from fracctl.solvers.progress import Iterate, Run
 from fracctl.solvers.quasi_newton.context import Context
 from fracctl.solvers.quasi_newton.curvature import Curvature
+from fracctl.solvers.quasi_newton.natural_residual import natural_residual
 from fracctl.solvers.quasi_newton.probing import first_model, renewed
-from fracctl.solvers.quasi_newton.residual import natural_residual
 from fracctl.solvers.support_search.coverage_limit import CoverageLimit
 from fracctl.solvers.support_search.fixed_gamma import FixedGamma
 from fracctl.solvers.support_search.search import Search

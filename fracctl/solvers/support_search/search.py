@@ -12,11 +12,11 @@ from fracctl.solvers.quasi_newton.context import Context, Point
 from fracctl.solvers.quasi_newton.continuation import Bias, smallest_value
 from fracctl.solvers.quasi_newton.curvature import Curvature
 from fracctl.solvers.quasi_newton.descent import Descent
-from fracctl.solvers.quasi_newton.residual import natural_residual
+from fracctl.solvers.quasi_newton.natural_residual import natural_residual
 from fracctl.solvers.support_search.budget import Budget
+from fracctl.solvers.support_search.move_order import CONTINUATION, Schedule
 from fracctl.solvers.support_search.moves import MOVES
 from fracctl.solvers.support_search.restarts import Restarts, first_bias
-from fracctl.solvers.support_search.schedule import CONTINUATION, Schedule
 from fracctl.solvers.support_search.sensitivity import Sensitivity
 from fracctl.solvers.support_search.stopping import StoppingRule
 from fracctl.solvers.support_search.trial import Trial

@@ -7,7 +7,7 @@ from fracctl.problem.stationarity import check_stationarity
 from fracctl.solvers import tuning
 from fracctl.solvers.quasi_newton.context import Context
 from fracctl.solvers.quasi_newton.descent import Descent
-from fracctl.solvers.quasi_newton.residual import natural_residual
+from fracctl.solvers.quasi_newton.natural_residual import natural_residual
 
 
 @dataclass

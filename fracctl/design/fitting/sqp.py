@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fracctl.design.model.signals import SignalProgram
+from fracctl.design.model.best_signals import SignalProgram
 from fracctl.design.simulation import Simulation
 from fracctl.runtime.arrays import Floats, Indices
 
