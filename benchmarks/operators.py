@@ -147,7 +147,7 @@ def main():
     options = parser.parse_args()
 
     pow_seconds()
-    warm = p1(box_mesh(2, 1600))
+    warm = p1(box_mesh(options.dim, 1600))
     fc.fractional_laplacian(warm, options.s, kind=options.kind, format=options.format).destroy()
     for nodes in options.nodes:
         V = p1((unit_box if options.structured else box_mesh)(options.dim, nodes))

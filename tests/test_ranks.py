@@ -5,18 +5,15 @@ import pytest
 from tests.support import ROOT, run_python
 
 TESTS = ROOT / "tests"
-PARTS = sorted(
-    {
-        path.relative_to(TESTS).parts[0]
-        for path in TESTS.rglob("test_*.py")
-        if path.name != "test_ranks.py" and "mark.collective" in path.read_text()
-    }
+FILES = sorted(
+    path
+    for path in TESTS.rglob("test_*.py")
+    if path.name != "test_ranks.py" and "mark.collective" in path.read_text()
 )
 
 
 @pytest.mark.parametrize("ranks", [2, 3])
-@pytest.mark.parametrize("part", PARTS)
-def test_collective(part, ranks):
+def test_collective(ranks):
     options = ["-q", "-x", "-s", "-p", "no:cacheprovider", "-m", "collective"]
-    run = run_python("-m", "pytest", *options, TESTS / part, ranks=ranks, timeout=500)
+    run = run_python("-m", "pytest", *options, *FILES, ranks=ranks, timeout=800)
     assert run.returncode == 0, run.stdout + run.stderr

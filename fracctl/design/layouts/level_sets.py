@@ -77,6 +77,10 @@ class LevelSets:
         lost = sum((region & room.allowed).area for region in regions) - sum(zone.area for zone in zones)
         return self if lost < room.width**2 / 4 or not zones else self.of_shapes(room.raster, zones)
 
+    def smoothed(self) -> Self:
+        """Without wiggles of a few knots, which a descent makes quickly and irons out only slowly."""
+        return type(self)(scipy.ndimage.gaussian_filter(self.coefficients, 1.5, mode="nearest", axes=(1, 2)))
+
     def shares(self, room: Room, x: Floats) -> tuple[Floats, Pullback]:
         """Each level's distance from the top one gives the odds of its zone against that one's."""
         raster, coefficients = room.raster, x.reshape(self.coefficients.shape)

@@ -6,6 +6,7 @@ import numpy as np
 import shapely
 
 from fracctl.design.fitting.fitter import Fit, Fitter
+from fracctl.design.layouts.level_sets import LevelSets
 from fracctl.design.model.building import centred
 from fracctl.design.model.rounding import rounded, rounded_number
 from fracctl.design.room import Room
@@ -24,6 +25,10 @@ _MISTRUST = 1.5
 _FAILURES = (shapely.errors.GEOSException, np.linalg.LinAlgError, ConvergenceError)
 # The norms that stand for the worst error, one after the other.
 _POWERS = (8.0, 20.0, 50.0)
+# Outlines that are shorter by the first share may widen the gap to the free density by the second.
+_SHORTER, _WIGGLES = 0.02, 0.03
+# Smoothing that widens that gap by this factor has removed more than wiggles.
+_BEYOND_REPAIR = 4.0
 
 
 def polished(
@@ -47,6 +52,27 @@ def polished(
         if gain < _WORTHWHILE:
             break
     return _steered(candidate, fit, fitter, on_pixels, room, legs), candidate
+
+
+def without_wiggles(fit: Fit, candidate: Candidate, fitter: Fitter, on_pixels: Simulation, room: Room) -> Fit:
+    """A polished fit, or a smoother one that does all but as well and is easier to make. Collective."""
+
+    def is_shorter(outlines: list[shapely.Polygon]) -> bool:
+        return bool(shapely.length(outlines).sum() < (1 - _SHORTER) * shapely.length(fit.outlines).sum())
+
+    if not isinstance(candidate.shapes, LevelSets):
+        return fit
+    shapes, floor = candidate.shapes.smoothed(), fitter.model.value
+    outlines = shapes.built(room)
+    if len(outlines) != len(fit.outlines) or not is_shorter(outlines):
+        return fit
+    if fitter.fit(outlines, plain=True).unbounded - floor > _BEYOND_REPAIR * (fit.unbounded - floor):
+        return fit
+    smooth = polished(replace(candidate, shapes=shapes, outlines=outlines), fitter, on_pixels, room)[0]
+    overshoot, missed, goal = fit.rank
+    # An error rises with the root of f.
+    slack = _WIGGLES * (goal / 2 if fitter.options.goal == "worst" else goal - floor)
+    return smooth if smooth.rank < (overshoot, missed, goal + slack * is_shorter(smooth.outlines)) else fit
 
 
 def _exactly(

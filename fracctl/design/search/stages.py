@@ -17,7 +17,7 @@ from fracctl.design.model.quadratic_program import Infeasible
 from fracctl.design.search.demand import Demand
 from fracctl.design.search.descent import LEGS, Candidate, descend
 from fracctl.design.search.even import even_layout, frames
-from fracctl.design.search.polishing import polished
+from fracctl.design.search.polishing import polished, without_wiggles
 from fracctl.design.search.pool import ROUND, Origin
 from fracctl.design.search.resuming import SearchState
 from fracctl.design.simulation import Simulation
@@ -129,7 +129,7 @@ class Search:
             if family not in seen and member.excess <= lead + (_CONTENDER - 1) * abs(lead):
                 seen.add(family)
                 fit, candidate = polished(member, self.fitter, self.on_pixels, self.demand.room)
-                self.offer(fit)
+                self.offer(without_wiggles(fit, candidate, self.fitter, self.on_pixels, self.demand.room))
                 shares = self.demand.room.raster.shares(candidate.outlines)
                 pool.add([replace(candidate, excess=self.demand.model.evaluate(shares).value - self.floor)])
         self.offer_even(self.state.zones)

@@ -67,7 +67,8 @@ def _contraction(steps: list[float], before: list[float], sizes: list[float]) ->
         contraction = step / earlier if step < earlier else 1.0
         # A field that is zero but for rounding errors stalls at those of the largest.
         stalled = contraction > _DIVERGING and step <= 10 * _TOLERANCE * max(sizes)
-        if contraction * step > _TOLERANCE * size and not stalled:
+        # After a fresh Jacobian, the first contraction is only half of the later ones.
+        if 2 * contraction * step > _TOLERANCE * size and not stalled:
             unfinished.append(contraction)
     return max(unfinished, default=None)
 
