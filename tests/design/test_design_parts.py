@@ -14,6 +14,8 @@ from fracctl.design.layouts.level_sets import LevelSets
 from fracctl.design.layouts.tubes import Tubes
 from fracctl.design.model.best_signals import SignalProgram, Supply
 from fracctl.design.options import DesignOptions
+from fracctl.design.search.descent import Candidate
+from fracctl.design.search.polishing import without_wiggles
 from fracctl.design.setting_up import make_fitter, set_up
 from tests.design.designing import DRAFT, sheet
 
@@ -89,6 +91,19 @@ def test_the_model_agrees_with_the_objective(modelled):
     evaluation = fitter.model.evaluate(shares)
     value = on_pixels.value(evaluation.signals.densities.T @ shares)
     assert evaluation.value - fitter.model.value == pytest.approx(value - fitter.model.value, rel=0.05)
+
+
+def test_wiggles_that_gain_nothing_are_smoothed_away(modelled):
+    room, fitter, on_pixels = modelled
+    angles = np.linspace(0, 2 * np.pi, 200, endpoint=False)
+    cog = (0.3 + 0.04 * np.sin(7 * angles)) * np.array([np.cos(angles), np.sin(angles)])
+    shapes = LevelSets.of_shapes(room.raster, [shapely.Polygon(cog.T + np.array([0.6, 0.4]))])
+    wiggly = fitter.fit(shapes.built(room))
+    smooth = without_wiggles(wiggly, Candidate(shapes, wiggly.outlines, 1.0, 0.0), fitter, on_pixels, room)
+    (before,), (after,) = wiggly.outlines, smooth.outlines
+    assert before.convex_hull.length < 0.95 * before.length
+    assert after.convex_hull.length > 0.98 * after.length
+    assert smooth.unbounded < wiggly.unbounded
 
 
 def test_repair_removes_necks_crumbs_and_overlaps(modelled):

@@ -14,6 +14,9 @@ from fracctl.fractional.lanes import WIDTH, lane_sum, load, splat
 from fracctl.runtime.arrays import Floats, Indices
 from fracctl.runtime.kernels import kernel
 
+# So many rows of both tables stay in the processor's cache through all the offsets.
+_BOXES_AT_ONCE = 1024
+
 
 class _Step(NamedTuple):
     """Add factors × (rows `sources` of one table) right leftᵀ to the distinct rows `targets` of another."""
@@ -72,18 +75,21 @@ class MultipoleProduct:
 
 
 def _steps(partition: Partition, firsts: Indices, row_of: Indices) -> list[_Step]:
-    """One for each offset: all levels share its matrices, since the kernel is homogeneous."""
+    """One for each run of boxes and offset. All levels share its matrices, as the kernel is homogeneous."""
     by_offset = defaultdict(list)
     for first, level in zip(firsts[:-1], partition.levels, strict=True):
         for targets, sources, offset, factor in partition.blocks(level):
             by_offset[offset].append(
                 (row_of[first + targets], first + sources, np.full(len(targets), factor))
             )
-    steps = []
+    by_run = defaultdict(list)
     for offset, parts in by_offset.items():
         targets, sources, factors = map(np.concatenate, zip(*parts, strict=True))
-        steps.append(_Step(targets, sources, factors[:, None], *partition.couplings.factors(offset)))
-    return steps
+        runs, matrices = targets // _BOXES_AT_ONCE, partition.couplings.factors(offset)
+        for run in np.unique(runs):
+            some = np.flatnonzero(runs == run)
+            by_run[run].append(_Step(targets[some], sources[some], factors[some, None], *matrices))
+    return [step for run in sorted(by_run) for step in by_run[run]]
 
 
 @kernel
