@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import fracctl as fc
+from benchmarks.problems import random_problem
 from fracctl.solvers.resolution import resolution_warning
 from tests.solvers.posing import envelope, line, paper_1d, paper_2d, square
 from tests.solvers.rods import coverage, rod
@@ -52,6 +53,12 @@ def test_it_finds_the_best_of_all_supports():
     objectives = [on_support(problem, np.isin(np.arange(7), chosen)) for chosen in supports]
     assert min(objectives) < 0.9 * max(objectives)
     assert fc.solve(problem).objective == pytest.approx(min(objectives), rel=1e-6)
+
+
+def test_a_component_is_seeded_where_no_small_control_pays():
+    problem = random_problem(25, cells=[13], steps=3, comm=MPI.COMM_SELF)
+    best = np.isin(np.rint(13 * problem.U.points[:, 0]), [3, 9, 11])  # by benchmarks/best_support.py
+    assert fc.solve(problem).objective == pytest.approx(on_support(problem, best), rel=1e-6)
 
 
 def insulated_square(cells):

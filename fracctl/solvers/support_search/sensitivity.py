@@ -74,7 +74,13 @@ class Sensitivity:
     def flip(self, w: Floats, *, forced: bool) -> Flip:
         """The change to another envelope, with the control that each node would take under it."""
         nodes = np.flatnonzero(w != self.point.w)
-        return Flip(nodes, self.context.limits.clip(self.centre[..., nodes], w[nodes]), w[nodes], forced)
+        limits, control = self.context.limits, self.centre[..., nodes]
+        if forced:
+            # A new component fills its envelope, which would else fall at once to a height that does not pay.
+            peak = limits.reach(control).max(axis=0)
+            seeded = (self.beside[nodes] == 0) & (peak > 0) & (peak < w[nodes])
+            control[..., seeded] *= w[nodes][seeded] / peak[seeded]
+        return Flip(nodes, limits.clip(control, w[nodes]), w[nodes], forced)
 
     def _best_height(self) -> tuple[Floats, Floats]:
         """The x that maximises gain(x) / x^p, and its gain.
