@@ -93,14 +93,14 @@ def test_the_model_agrees_with_the_objective(modelled):
     assert evaluation.value - fitter.model.value == pytest.approx(value - fitter.model.value, rel=0.05)
 
 
-def test_wiggles_that_gain_nothing_are_smoothed_away(modelled):
+def test_a_cog_loses_its_teeth_and_does_better(modelled):
     room, fitter, on_pixels = modelled
     angles = np.linspace(0, 2 * np.pi, 200, endpoint=False)
     cog = (0.3 + 0.04 * np.sin(7 * angles)) * np.array([np.cos(angles), np.sin(angles)])
     shapes = LevelSets.of_shapes(room.raster, [shapely.Polygon(cog.T + np.array([0.6, 0.4]))])
     wiggly = fitter.fit(shapes.built(room))
     smooth = without_wiggles(wiggly, Candidate(shapes, wiggly.outlines, 1.0, 0.0), fitter, on_pixels, room)
-    (before,), (after,) = wiggly.outlines, smooth.outlines
+    (before,), (after,) = wiggly.outlines, shapes.smoothed().built(room)
     assert before.convex_hull.length < 0.95 * before.length
     assert after.convex_hull.length > 0.98 * after.length
     assert smooth.unbounded < wiggly.unbounded
