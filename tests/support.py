@@ -23,7 +23,6 @@ def run_python(*arguments, ranks=1, timeout=300, cwd=ROOT, env=None):
     environment = {**os.environ, "OMP_NUM_THREADS": "1", "MPIEXEC_TIMEOUT": str(timeout), **(env or {})}
     if ranks > os.cpu_count():  # or a rank that waits keeps a core from one that works
         environment["MPIR_CVAR_CH4_PROGRESS_THROTTLE"] = "1"
-        environment["MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT"] = "100"
     return subprocess.run(
         python_command(*arguments, ranks=ranks),
         cwd=cwd,
