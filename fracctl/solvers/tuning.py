@@ -40,6 +40,15 @@ SUBPROBLEM_RTOL = 0.2
 # In the first guess, a change of w is taken to be this much stiffer than w itself, since it is rougher.
 ROUGHER = 2.0
 
+# Conjugate gradients
+
+# They take over only if L is at most this many times α. Beyond that, updates of the model gain more.
+CONJUGATE_CONDITION = 30
+# They give up after this many steps that do not halve the residual: the model then needs its updates.
+CONJUGATE_PATIENCE = 10
+# They try again at this share of the residual which they failed to reach.
+CONJUGATE_RETRY = 0.2
+
 # The continuation. Widths are multiples of w's amplitude.
 
 # The steps with γ = 0 that show how large w is.

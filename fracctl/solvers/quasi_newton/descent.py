@@ -71,9 +71,13 @@ class Descent:
         proposal = step.solve(now, u, flip)
         self.newton, self.steps = step.newton, self.steps + 1
         is_long = self.steps > tuning.LONG_DESCENT
-        trial = self._evaluate(context, working, proposal)
-        taken = trial is not None and self._take(context, working, trial, proposal, proposal.u - u, flip)
+        trial, taken = self.evaluate(context, working, proposal), False
         if trial is not None:
+            if flip and flip.forced:
+                self.point, taken = trial, True
+            elif taken := self.take(context, working, trial, moved := proposal.u - u):
+                overshot = working.inner(proposal.step, moved) < 0
+                self.momentum_steps, self.previous = (0, None) if overshot else (self.momentum_steps + 1, now)
             step.update_model(
                 proposal,
                 context.lumped(working.restrict(trial.gradient) - gradient),
@@ -86,18 +90,16 @@ class Descent:
         if not (taken or backtracking):
             if trial is None or not (self.momentum_steps or flip):  # otherwise these may be to blame
                 model.L = max(model.L, L * (2 if trial else 4))
-            self.momentum_steps, self.previous = 0, None
+            self.drop_momentum()
         if self.width and self.steps >= tuning.STEPS_PER_WIDTH:
             self._sharpen(context, model)
         return taken
 
-    def _sharpen(self, context: Context, model: Curvature) -> None:
-        width = continuation.narrower(context, model, self.gamma, self.width, self.point.w)
-        if self.bias:  # the layout needs one width without it, to find its true edges
-            self.bias, width = self.bias.weaker(), width or self.width
-        self.width, self.steps, self.decrease, self.earlier_decrease = width, 0, math.inf, math.inf
+    def drop_momentum(self) -> None:
+        self.momentum_steps, self.previous = 0, None
 
-    def _evaluate(self, context: Context, working: WorkingSet, proposal: Proposal) -> Point | None:
+    def evaluate(self, context: Context, working: WorkingSet, proposal: Proposal) -> Point | None:
+        """The proposed point, or None if f cannot be had there."""
         try:
             trial = context.evaluate(working.extend(proposal.u), proposal.w, proposal.regularity)
         except ConvergenceError:
@@ -108,20 +110,9 @@ class Descent:
         self.failures = 0
         return trial
 
-    def _take(
-        self,
-        context: Context,
-        working: WorkingSet,
-        trial: Point,
-        proposal: Proposal,
-        moved: Floats,
-        flip: Flip | None,
-    ) -> bool:
-        """Go on to the trial point, unless it is worse."""
+    def take(self, context: Context, working: WorkingSet, trial: Point, moved: Floats) -> bool:
+        """Go on to the trial point, to which u has `moved`, unless it is worse."""
         point = self.point
-        if flip and flip.forced:
-            self.point = trial
-            return True
         before, after = (
             continuation.term(context, self.gamma, self.width, at, self.bias) for at in (point, trial)
         )
@@ -133,11 +124,15 @@ class Descent:
             decrease = saved - working.inner(context.lumped(gradients), moved) / 2
         if decrease < -_ROUNDING * scale:
             return False
-        overshot = working.inner(proposal.step, moved) < 0
-        self.momentum_steps, self.previous = (0, None) if overshot else (self.momentum_steps + 1, point)
         self.point = trial
         self.earlier_decrease, self.decrease = self.decrease, max(decrease, 0.0)
         return True
+
+    def _sharpen(self, context: Context, model: Curvature) -> None:
+        width = continuation.narrower(context, model, self.gamma, self.width, self.point.w)
+        if self.bias:  # the layout needs one width without it, to find its true edges
+            self.bias, width = self.bias.weaker(), width or self.width
+        self.width, self.steps, self.decrease, self.earlier_decrease = width, 0, math.inf, math.inf
 
 
 def _extrapolated(now: Floats, before: Floats, theta: float) -> Floats:

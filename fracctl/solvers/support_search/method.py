@@ -14,7 +14,7 @@ from fracctl.solvers.support_search.search import Search
 from fracctl.solvers.support_search.storage import flatten, restore
 
 # Raise it whenever a stored field is added, removed, renamed, or changes its meaning.
-VERSION = 4
+VERSION = 5
 
 
 @dataclass

@@ -8,6 +8,7 @@ from typing import Self
 from fracctl.runtime.arrays import Floats
 from fracctl.runtime.parallel import global_any
 from fracctl.solvers import tuning
+from fracctl.solvers.quasi_newton.conjugate import ConjugateGradients
 from fracctl.solvers.quasi_newton.context import Context, Point
 from fracctl.solvers.quasi_newton.continuation import Bias, smallest_value
 from fracctl.solvers.quasi_newton.curvature import Curvature
@@ -49,6 +50,7 @@ class Search:
     restarts: Restarts = field(default_factory=Restarts)
     schedule: Schedule = field(default_factory=Schedule)
     stopping: StoppingRule = field(default_factory=StoppingRule)
+    conjugate: ConjugateGradients = field(default_factory=ConjugateGradients)
     least: float = 0.0
     most: float = math.inf
     origin: Point | None = None
@@ -97,18 +99,14 @@ class Search:
 
     def advance(self, context: Context, model: Curvature) -> None:
         """Take one iteration, and prepare the next."""
+        if self.stage == "polish":
+            self._polish(context, model)
+            return
         flip = None if self.opening is None else self._nodes(context, model).flip(self.opening, forced=True)
         self.opening = None
         self.trial.advance(context, model, flip)
         descent = self.trial.descent
-        if self.stage == "polish":
-            model.allow_update()
-            if self.stopping.is_met(context, descent):
-                self.stage = "done"
-            self.best, self._sensitivity = descent.point, None
-            unsettled = natural_residual(context, self.best, self.gamma) > tuning.POLISH_RESIDUAL
-            self.trial.thresholding = unsettled and self._support_is_free(context)
-        elif self.stage == "unpenalised":
+        if self.stage == "unpenalised":
             self._keep_if_better(context)
             if descent.steps >= tuning.UNPENALISED_STEPS and descent.decrease < math.inf:
                 self.stage = "first"
@@ -127,6 +125,20 @@ class Search:
                 self._keep_if_better(context)
             if over:
                 self._next_trial(context, model)
+
+    def _polish(self, context: Context, model: Curvature) -> None:
+        descent = self.trial.descent
+        if self.conjugate.has_taken_over:
+            self.conjugate.advance(context, model, descent)
+        else:
+            self.trial.advance(context, model)
+        model.allow_update()
+        if self.stopping.is_met(context, descent):
+            self.stage = "done"
+        self.best, self._sensitivity = descent.point, None
+        residual = natural_residual(context, self.best, self.gamma)
+        self.conjugate.watch(context, model, descent, residual)
+        self.trial.thresholding = residual > tuning.POLISH_RESIDUAL and self._support_is_free(context)
 
     def _keep_if_better(self, context: Context) -> None:
         point, gamma = self.trial.descent.point, self.gamma
