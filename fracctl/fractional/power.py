@@ -12,8 +12,8 @@ from llvmlite import ir
 from numba.extending import intrinsic
 from numpy.polynomial import Chebyshev, Polynomial
 
-from fracctl.fractional.lanes import DOUBLES, WIDTH, lanewise
 from fracctl.runtime.kernels import inline
+from fracctl.runtime.lanes import DOUBLES, WIDTH, lanewise
 
 _BITS = ir.VectorType(ir.IntType(64), WIDTH)
 _MANTISSA_BITS = 52

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from fracctl.fractional.lanes import WIDTH, zero_lanes
 from fracctl.runtime.arrays import Floats, Indices
 from fracctl.runtime.kernels import kernel
+from fracctl.runtime.lanes import WIDTH, zero_lanes
 
 
 def tiled(values: Indices) -> Indices:

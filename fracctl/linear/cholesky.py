@@ -12,7 +12,7 @@ import scipy.linalg
 import scipy.sparse
 from petsc4py import PETSc
 
-from fracctl.runtime.arrays import Indices
+from fracctl.runtime.arrays import Floats, Indices
 from fracctl.runtime.parallel import global_any, lasting
 
 
@@ -81,16 +81,40 @@ class SplitCholesky:
         )
 
     def apply(self, pc: PETSc.PC, b: PETSc.Vec, x: PETSc.Vec) -> None:
-        kept = self._factor.forward(self._places, b.array_r)
+        self.begin(b.array_r)
+        self.end(x.array_w)
+        x.stateIncrease()  # or a rank without rows alone would trust the norm that PETSc has cached
+
+    applyTranspose = apply
+
+    def begin(self, b: Floats) -> None:
+        """The first half of a solve, with the owned entries of its right-hand side."""
+        self._solve_on_separators(self._factor.forward(self._places, b))
+
+    def end(self, x: Floats) -> None:
+        """The second half, which fills x."""
+        self._factor.backward(self._places, x)
+
+    def end_and_begin(self, x: Floats, given: Floats, *, carry: float, gain: float, coupling: Floats) -> None:
+        """End the solve for b, and begin one for given + carry b + gain coupling x, in one pass.
+
+        `coupling` is a diagonal matrix, as `placed` gives it.
+        """
+        kept = self._factor.backward_and_forward(self._places, x, given, carry, gain, coupling)
+        self._solve_on_separators(kept)
+
+    def placed(self, values: Floats) -> Floats:
+        """Owned values in the factor's order."""
+        placed = np.zeros(self._factor.size)
+        placed[self._places] = values
+        return placed
+
+    def _solve_on_separators(self, kept: Floats) -> None:
         if len(self._on_separators):
             self._on_separators[:] = 0.0
             self._on_separators[self._mine] = kept
             self._comm.Allreduce(MPI.IN_PLACE, self._on_separators)
             np.dot(self._inverse, self._on_separators, out=kept)
-        self._factor.backward(self._places, x.array_w)
-        x.stateIncrease()  # or a rank without rows alone would trust the norm that PETSc has cached
-
-    applyTranspose = apply
 
 
 def _dissected(block: scipy.sparse.csr_array, rows: Indices) -> Indices:

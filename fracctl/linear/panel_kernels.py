@@ -1,4 +1,4 @@
-"""The loops of `PanelFactor`.
+"""The loops by which `PanelFactor` factorises.
 
 Panel p has the columns 4p to 4p + 3 of L. `diagonal[p]` is the inverse of its triangle, and `below` has its
 other entries, in the `rows` from `starts[p]` to `starts[p + 1]`. Matrices are given by rows, both triangles.
@@ -7,7 +7,7 @@ other entries, in the `rows` from `starts[p]` to `starts[p + 1]`. Matrices are g
 import numpy as np
 
 from fracctl.runtime.arrays import Floats, Indices
-from fracctl.runtime.kernels import allocating_kernel, inline, kernel
+from fracctl.runtime.kernels import allocating_kernel, inline
 
 WIDTH = 4
 
@@ -50,8 +50,11 @@ def group_columns(pointers: Indices, columns: Indices, places: Indices) -> int:
 
 
 @allocating_kernel
-def find_rows(pointers: Indices, columns: Indices, panels: int) -> tuple[Indices, Indices]:
-    """`starts` and `rows`. Row i is in the panels on the paths from its entries up the elimination tree."""
+def find_rows(pointers: Indices, columns: Indices, panels: int) -> tuple[Indices, ...]:
+    """`starts`, `rows`, and each panel's parent and depth in the elimination tree; −1 and 0 at a root.
+
+    Row i is in the panels on the paths from its entries up the tree.
+    """
     parent, seen = np.empty(panels, np.int64), np.empty(panels, np.int64)
     starts, rows = np.zeros(panels + 2, np.int64), np.empty(0, np.uint32)
     for filling in range(2):  # first count, then fill
@@ -73,7 +76,12 @@ def find_rows(pointers: Indices, columns: Indices, panels: int) -> tuple[Indices
             for p in range(panels):
                 starts[p + 2] += starts[p + 1]
             rows = np.empty(starts[-1], np.uint32)
-    return starts, rows
+    depths = seen
+    for p in range(panels - 1, -1, -1):
+        if parent[p] == panels:
+            parent[p] = -1
+        depths[p] = 0 if parent[p] < 0 else depths[parent[p]] + 1
+    return starts, rows, parent, depths
 
 
 @allocating_kernel
@@ -113,7 +121,7 @@ def factorise(
             return False
         for k in range(starts[p], starts[p + 1]):
             row = work[rows[k]]
-            below[k, 0], below[k, 1], below[k, 2], below[k, 3] = _lower_times(diagonal[p], row, 0)
+            below[k, 0], below[k, 1], below[k, 2], below[k, 3] = _lower_times(diagonal[p], row)
             row[0] = row[1] = row[2] = row[3] = 0.0
         reached[p] = starts[p]
         _enlist(p, starts, rows, first, following, reached)
@@ -125,55 +133,14 @@ def factorise(
     return True
 
 
-@kernel
-def forward(
-    starts: Indices, rows: Indices, diagonal: Floats, below: Floats, x: Floats, places: Indices, given: Floats
-) -> None:
-    """x ← L⁻¹ times the vector with the `given` entries at these `places`."""
-    for i in range(len(x)):
-        x[i] = 0.0
-    for i in range(len(places)):
-        x[places[i]] = given[i]
-    for p in range(len(diagonal)):
-        top = WIDTH * p
-        a, b, c, d = _lower_times(diagonal[p], x, top)
-        x[top], x[top + 1], x[top + 2], x[top + 3] = a, b, c, d
-        for k in range(np.uint64(starts[p]), np.uint64(starts[p + 1])):
-            x[rows[k]] -= _dot(below[k], a, b, c, d)
-
-
-@kernel
-def backward(
-    starts: Indices, rows: Indices, diagonal: Floats, below: Floats, x: Floats, places: Indices, out: Floats
-) -> None:
-    """x ← L⁻ᵀx, and `out` ← its entries at these `places`."""
-    for p in range(len(diagonal) - 1, -1, -1):
-        top, t = WIDTH * p, diagonal[p]
-        a, b, c, d = x[top], x[top + 1], x[top + 2], x[top + 3]
-        # From the last row on: the first ones wait for the panel before this one.
-        for index in range(starts[p + 1] - 1, starts[p] - 1, -1):
-            k = np.uint64(index)
-            known = x[rows[k]]
-            a -= below[k, 0] * known
-            b -= below[k, 1] * known
-            c -= below[k, 2] * known
-            d -= below[k, 3] * known
-        x[top] = t[0, 0] * a + t[1, 0] * b + t[2, 0] * c + t[3, 0] * d
-        x[top + 1] = t[1, 1] * b + t[2, 1] * c + t[3, 1] * d
-        x[top + 2] = t[2, 2] * c + t[3, 2] * d
-        x[top + 3] = t[3, 3] * d
-    for i in range(len(places)):
-        out[i] = x[places[i]]
-
-
 @inline
 def _dot(row: Floats, a: float, b: float, c: float, d: float) -> float:
     return row[0] * a + row[1] * b + row[2] * c + row[3] * d
 
 
 @inline
-def _lower_times(t: Floats, x: Floats, top: int) -> tuple[float, float, float, float]:
-    a, b, c, d = x[top], x[top + 1], x[top + 2], x[top + 3]
+def _lower_times(t: Floats, x: Floats) -> tuple[float, float, float, float]:
+    a, b, c, d = x[0], x[1], x[2], x[3]
     return (
         t[0, 0] * a,
         t[1, 0] * a + t[1, 1] * b,

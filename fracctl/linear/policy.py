@@ -41,6 +41,16 @@ def positive_definite_solver(
     return solver
 
 
+def bare_factor(solver: PETSc.KSP) -> SplitCholesky | None:
+    """The factor, set up, if a solve is nothing but that, and no option asks PETSc to watch it."""
+    pc, options = solver.getPC(), PETSc.Options(solver.getOptionsPrefix()).getAll()
+    if solver.getType() != "preonly" or pc.getType() != "python" or any("ksp_" in key for key in options):
+        return None
+    solver.setUp()
+    factor = pc.getPythonContext()
+    return factor if isinstance(factor, SplitCholesky) and not pc.getFailedReason() else None
+
+
 def _factor_is_small(matrix: PETSc.Mat, dim: int) -> bool:
     most = _MOST_NODES_3D if dim == 3 else _MOST_NODES_A_RANK * matrix.comm.size
     return matrix.getSize()[0] <= most and len(separators(matrix)) <= _MOST_SEPARATORS

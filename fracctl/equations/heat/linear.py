@@ -4,15 +4,17 @@ With C the capacity matrix over a stage's length, a stage solves (C + K) yⁱ = 
 The matrices are symmetric, so the adjoint takes the same stages in reverse.
 """
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 from petsc4py import PETSc
 
+from fracctl.equations.heat.stage_solves import OverlappingSweep, PlainSweep, StageSolver, Sweep
 from fracctl.equations.heat.terms import HeatTerms
-from fracctl.equations.schemes import Instant, Scheme
-from fracctl.linear.policy import check_converged, positive_definite_solver
+from fracctl.equations.schemes import Scheme
+from fracctl.linear.policy import bare_factor
 from fracctl.runtime.arrays import Floats
 
 
@@ -25,79 +27,77 @@ class LinearHeat:
 
     def __init__(self, terms: HeatTerms, scheme: Scheme, options_prefix: str) -> None:
         self.U, self.scheme, self.terms = terms.U, scheme, terms
-        self._options_prefix = options_prefix
-        self._typical = self._stage_matrix(None, None)
-        terms.check_regular(self._typical)
-        # A transfer that varies is added at each stage, and its mean serves the preconditioner.
-        self._matrix = self._typical.copy() if terms.varying_transfer else self._typical
-        self._values = np.zeros((2, terms.Y.space.size))
-        self._x, self._b = (PETSc.Vec().createWithArray(row, comm=self.U.comm) for row in self._values)
+        self._stages = StageSolver(terms, scheme, options_prefix)
 
-    @cached_property
+    @property
     def solver(self) -> PETSc.KSP:
         """The solver of every stage."""
-        return positive_definite_solver(
-            self._matrix, self._typical, dim=self.terms.Y.dim, options_prefix=self._options_prefix
-        )
+        return self._stages.ksp
 
     def solve(self, u: Floats) -> Temperatures:
-        values = self._sweep(self.terms.control_load(u), with_data=False)
+        values = self._response(self.terms.control_load(u), with_data=False)
         values += self._uncontrolled
         return Temperatures(values)
 
     def adjoint(self, trajectory: Temperatures, source: Floats) -> Floats:
-        terms, scheme, rhs = self.terms, self.scheme, self._values[1]
+        terms, scheme, count = self.terms, self.scheme, len(self.scheme.stages)
         if scheme.grid.steady:
-            rhs[:] = source[0]
-            return terms.control_gradient(self._solve(scheme.instant(0, 0.0))[None].copy())
-        by_load = np.zeros(terms.Y.shape)
-        adjoints, stored = np.zeros((2, len(scheme.stages), len(rhs)))
-        from_later = np.zeros(len(rhs))
+            return terms.control_gradient(self._stages.solve(source[0], scheme.instant(0, 0.0))[None])
+        sweep, by_load = self._new_sweep(), np.zeros(terms.Y.shape)
+        adjoints = np.zeros((count, terms.Y.space.size))
         for step in reversed(range(scheme.grid.steps)):
             for index, stage in reversed(list(enumerate(scheme.stages))):
-                if index + 1 == len(scheme.stages):
-                    rhs[:] = from_later
-                else:
-                    np.dot(self._starts[index + 1 :, index + 1], stored[index + 1 :], out=rhs)
+                # The stages that start from this one's level. The first of them is still being solved.
+                first = (index + 1) % count
+                starts = self._starts[first:, first]
+                known = np.zeros(adjoints.shape[1])
+                if len(starts) > 1:
+                    terms.stored(np.dot(starts[1:], adjoints[first + 1 :]), out=known)
                 if (sample := scheme.sample(step, index)) is not None:
-                    rhs += source[sample]
-                adjoints[index] = self._solve(scheme.instant(step, stage.position))
-                terms.stored(adjoints[index], out=stored[index])
-            by_load[step : step + 2] += self._loads.T @ adjoints
-            np.dot(self._starts[:, 0], stored, out=from_later)
-            if scheme.explicit:
-                from_later -= scheme.explicit * terms.conducted(scheme.instant(step, 0.0), adjoints[0])
+                    known += source[sample]
+                times = scheme.instant(step, stage.position), scheme.instant(step, 1.0)
+                adjoints[first] = sweep.advance(known, starts[0], *times)
+                if first == 0 and step + 1 < scheme.grid.steps:
+                    by_load[step + 1 : step + 3] += np.dot(self._loads.T, adjoints)
+        adjoints[0] = sweep.finish()
+        by_load[:2] += np.dot(self._loads.T, adjoints)
         return terms.control_gradient(by_load)
 
     @cached_property
     def _uncontrolled(self) -> Floats:
         """The temperature that all the data give without a control."""
-        return self._sweep(self.terms.load, with_data=True)
+        return self._response(self.terms.load, with_data=True)
 
-    def _sweep(self, load: Floats, *, with_data: bool) -> Floats:
+    def _response(self, load: Floats, *, with_data: bool) -> Floats:
         """The samples of the response to a load, with the initial and the given temperatures or zeros."""
-        terms, scheme, rhs = self.terms, self.scheme, self._values[1]
-        solve = self._solve_with_given if with_data else self._solve
-        values = np.empty((scheme.samples, len(rhs)))
+        terms, scheme = self.terms, self.scheme
         if scheme.grid.steady:
-            rhs[:] = load[0]
-            values[0] = solve(scheme.instant(0, 0.0))
-            return values
-        values[0] = y = terms.initial if with_data else np.zeros(len(rhs))
-        # The step's two loads, and C times its levels: one product with these rows gives a right-hand side.
-        rows = np.zeros((2 + len(scheme.stages), len(rhs)))
-        weights = np.hstack([self._loads, self._starts])
+            return self._stages.solve(load[0], scheme.instant(0, 0.0), with_given=with_data)[None]
+        sweep = PlainSweep(self._stages, with_data=True) if with_data else self._new_sweep()
+        values = np.empty((scheme.samples, terms.Y.space.size))
+        levels = np.zeros((len(scheme.stages), terms.Y.space.size))
+        sample: int | None = 0
         for step in range(scheme.grid.steps):
-            rows[:2] = load[step : step + 2]
             for index, stage in enumerate(scheme.stages):
-                terms.stored(y, out=rows[2 + index])
-                np.dot(weights[index, : 3 + index], rows[: 3 + index], out=rhs)
-                if scheme.explicit:
-                    rhs -= scheme.explicit * terms.conducted(scheme.instant(step, 0.0), y)
-                y = solve(scheme.instant(step, stage.position))
-                if (sample := scheme.sample(step, index)) is not None:
-                    values[sample] = y
+                known = np.dot(self._loads[index], load[step : step + 2])
+                if index:
+                    known += terms.stored(np.dot(self._starts[index, :index], levels[:index]))
+                times = scheme.instant(step, stage.position), scheme.instant(step, 0.0)
+                levels[index] = sweep.advance(known, self._starts[index, index], *times)
+                if sample is not None:
+                    values[sample] = levels[index]
+                sample = scheme.sample(step, index)
+        values[-1] = sweep.finish()
         return values
+
+    @cached_property
+    def _new_sweep(self) -> Callable[[], Sweep]:
+        """Makes a sweep from zeros."""
+        terms = self.terms
+        if terms.Y.space.lumped and (factor := bare_factor(self.solver)):
+            capacity = factor.placed(terms.stored(np.ones(terms.Y.space.size)))
+            return partial(OverlappingSweep, self._stages, factor, capacity)
+        return partial(PlainSweep, self._stages, with_data=False)
 
     @cached_property
     def _loads(self) -> Floats:
@@ -109,25 +109,3 @@ class LinearHeat:
         count = len(self.scheme.stages)
         rows = [np.pad(stage.start, (0, count - len(stage.start))) for stage in self.scheme.stages]
         return self.scheme.rate * np.array(rows)
-
-    def _solve(self, when: Instant) -> Floats:
-        """Solve for the right-hand side in place, with zeros at the fixed nodes. The result is a view."""
-        x, b = self._values
-        if self.terms.varying_transfer:
-            self._stage_matrix(when, self._matrix)
-        b[self.terms.fixed] = 0.0
-        self._b.stateIncrease()  # PETSc caches norms, and has not seen NumPy write
-        self.solver.solve(self._b, self._x)
-        check_converged(self.solver, "the heat equation", when.reported)
-        x[self.terms.fixed] = 0.0
-        return x
-
-    def _solve_with_given(self, when: Instant) -> Floats:
-        given = when.of(self.terms.surroundings.temperature)
-        self._values[1] -= self.scheme.rate * self.terms.stored(given) + self.terms.conducted(when, given)
-        return self._solve(when) + given
-
-    def _stage_matrix(self, when: Instant | None, into: PETSc.Mat | None) -> PETSc.Mat:
-        matrix = self.terms.constrain(self.terms.stage_matrix(self.scheme.rate, when, into))
-        matrix.setOption(PETSc.Mat.Option.SPD, True)
-        return matrix

@@ -5,18 +5,14 @@ import numpy as np
 from fracctl.fractional.clusters.exchange import Exchange
 from fracctl.fractional.clusters.partition import Panel, Partition
 from fracctl.fractional.entries import FAR_TASK, Entries
-from fracctl.fractional.lanes import WIDTH, lane_sum, load, splat, store, zero_lanes
 from fracctl.runtime.activity import Meter
 from fracctl.runtime.arrays import Floats, Indices
 from fracctl.runtime.kernels import kernel
-
-
-def _padded(count: int) -> int:
-    return -(-count // WIDTH) * WIDTH
+from fracctl.runtime.lanes import WIDTH, lane_sum, load, padded_to_lanes, splat, store, zero_lanes
 
 
 def panel_entries(panels: list[Panel]) -> int:
-    return sum((rows.stop - rows.start) * _padded(len(columns)) for rows, columns, _ in panels)
+    return sum((rows.stop - rows.start) * padded_to_lanes(len(columns)) for rows, columns, _ in panels)
 
 
 class PanelProduct:
@@ -39,14 +35,14 @@ class PanelProduct:
 
         start, meter = 0, Meter(mesh.comm, FAR_TASK, count)
         for n, (rows, columns, mirrored) in enumerate(panels):
-            height, width = rows.stop - rows.start, _padded(len(columns))
+            height, width = rows.stop - rows.start, padded_to_lanes(len(columns))
             block, row_at = np.zeros(height * width), width * np.arange(height)
             entries.fill(block, row_at, partition.rows[rows], np.arange(len(columns)), nodes[columns])
             self._values[start : start + len(block)] = block
             self._spans[n] = rows.start, rows.stop, len(columns), mirrored
             start += len(block)
             meter.advance(height)
-        self._work = zero_lanes(2, _padded(int(self._spans[:, 2].max(initial=0))) // WIDTH).reshape(2, -1)
+        self._work = zero_lanes(2, padded_to_lanes(int(self._spans[:, 2].max(initial=0))) // WIDTH).reshape(2, -1)
 
     def __call__(self, x: Floats) -> Floats:
         y = np.zeros_like(x)

@@ -8,7 +8,12 @@ import numpy as np
 from fracctl.fractional.far.indices import MultiIndices, multi_indices
 from fracctl.fractional.far.moments import moments, stars_of
 from fracctl.fractional.far.supports import RADIUS, separation
-from fracctl.fractional.lanes import (
+from fracctl.fractional.power import power
+from fracctl.fractional.tiles import in_lanes, tiled
+from fracctl.fractional.triangulation import Triangulation
+from fracctl.runtime.arrays import Floats, Indices
+from fracctl.runtime.kernels import inline, kernel
+from fracctl.runtime.lanes import (
     WIDTH,
     any_less,
     if_less,
@@ -19,11 +24,6 @@ from fracctl.fractional.lanes import (
     zero_lanes,
     zeros_like,
 )
-from fracctl.fractional.power import power
-from fracctl.fractional.tiles import in_lanes, tiled
-from fracctl.fractional.triangulation import Triangulation
-from fracctl.runtime.arrays import Floats, Indices
-from fracctl.runtime.kernels import inline, kernel
 from fracctl.runtime.parallel import global_max
 
 # So many columns are expanded together, which shares the loads of the rows' moments and of the index tables.

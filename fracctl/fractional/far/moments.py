@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fracctl.fractional.far.indices import MultiIndices
-from fracctl.fractional.lanes import WIDTH, load, splat, store, zero_lanes
 from fracctl.fractional.tiles import in_lanes, tiled
 from fracctl.fractional.triangulation import Triangulation
 from fracctl.runtime.arrays import Floats, Indices
 from fracctl.runtime.kernels import inline, kernel
+from fracctl.runtime.lanes import WIDTH, load, splat, store, zero_lanes
 
 
 class Stars(NamedTuple):

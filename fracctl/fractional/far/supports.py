@@ -6,10 +6,10 @@ import numpy as np
 import scipy.sparse
 
 from fracctl.fractional.far.moments import Stars
-from fracctl.fractional.lanes import WIDTH, any_less, if_less, load, store
 from fracctl.fractional.tiles import in_lanes, tiled
 from fracctl.runtime.arrays import Floats, Indices, Mask
 from fracctl.runtime.kernels import inline, kernel
+from fracctl.runtime.lanes import WIDTH, any_less, if_less, load, store
 
 # The columns of a table of supports. The spread is a quadratic form: xx, xy, yy, xz, yz, zz.
 CENTRE, RADIUS, WIDEST, SPREAD, COLUMNS = 0, 3, 4, 5, 11

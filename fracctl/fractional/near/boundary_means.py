@@ -4,7 +4,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fracctl.fractional.lanes import load, maximum, splat, sqrt, store, zero_lanes, zeros_like
 from fracctl.fractional.near import points
 from fracctl.fractional.near.pieces import Pieces
 from fracctl.fractional.near.rules import MOST_POINTS, Rules
@@ -12,6 +11,7 @@ from fracctl.fractional.near.simplices import Simplices
 from fracctl.fractional.power import power, power_tail
 from fracctl.runtime.arrays import Floats, Indices
 from fracctl.runtime.kernels import inline, kernel
+from fracctl.runtime.lanes import load, maximum, splat, sqrt, store, zero_lanes, zeros_like
 
 # A pair's means, in the barycentric coordinates λ of T and μ of F: λ_a λ_b z p, λ_a μ_b z p, and μ_b g.
 OWN, MIXED, SMOOTH, MEANS = 0, 16, 28, 31

@@ -5,10 +5,10 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from fracctl.fractional.lanes import load, splat, store, zero_lanes
 from fracctl.fractional.tiles import in_lanes, tiled
 from fracctl.runtime.arrays import Floats
 from fracctl.runtime.kernels import kernel
+from fracctl.runtime.lanes import load, splat, store, zero_lanes
 
 
 def along_axes(matrices: list[Floats], tensor: Floats) -> Floats:

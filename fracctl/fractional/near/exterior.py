@@ -12,7 +12,6 @@ import numpy as np
 import scipy.sparse
 
 from fracctl.fractional.far.supports import CENTRE, RADIUS, WIDEST, reach
-from fracctl.fractional.lanes import load, splat, store, zero_lanes
 from fracctl.fractional.near import chebyshev
 from fracctl.fractional.near.boundary import Boundary, bounds_of
 from fracctl.fractional.near.cell_boxes import cell_boxes
@@ -23,6 +22,7 @@ from fracctl.fractional.triangulation import Triangulation
 from fracctl.runtime.activity import Meter
 from fracctl.runtime.arrays import Floats, Indices, Mask
 from fracctl.runtime.kernels import kernel
+from fracctl.runtime.lanes import load, splat, store, zero_lanes
 
 _LEAF_CELLS = {1: 256, 2: 180, 3: 110}
 # A facet is far from a box at so many half-widths of the box, and radii of its cells and of the facet.

@@ -8,7 +8,6 @@ from mpi4py import MPI
 import numpy as np
 import scipy.sparse
 
-from fracctl.fractional.lanes import maximum, splat, store, zero_lanes
 from fracctl.fractional.near import points
 from fracctl.fractional.near.partners import Csr, add_to_row, csr_arrays, unordered_pairs
 from fracctl.fractional.near.pieces import Pieces, pieces_of
@@ -20,6 +19,7 @@ from fracctl.fractional.power import power
 from fracctl.runtime.activity import Meter
 from fracctl.runtime.arrays import Floats, Indices
 from fracctl.runtime.kernels import inline, kernel
+from fracctl.runtime.lanes import maximum, splat, store, zero_lanes
 from fracctl.runtime.parallel import global_max
 
 # Up to this level of a pair of triangles, its tail is summed in single precision, at twice the speed.

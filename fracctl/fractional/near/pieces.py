@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fracctl.fractional.lanes import WIDTH
 from fracctl.fractional.near.cutting import cut, empty_stack
 from fracctl.fractional.near.rules import RULE_COUNT, TOO_CLOSE, choose_rule, rules
 from fracctl.fractional.near.simplices import Simplices
 from fracctl.runtime.arrays import Floats, Indices
 from fracctl.runtime.kernels import kernel
+from fracctl.runtime.lanes import WIDTH
 
 _FEWEST_CUT_AT_ONCE = 2**13
 _KINDS = RULE_COUNT**2

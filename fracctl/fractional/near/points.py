@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from fracctl.fractional.lanes import any_less, load, splat, store
 from fracctl.fractional.near.pieces import Pieces
 from fracctl.fractional.near.rules import Rules
 from fracctl.fractional.power import tail_approximant
 from fracctl.runtime.arrays import Floats
 from fracctl.runtime.kernels import inline
+from fracctl.runtime.lanes import any_less, load, splat, store
 
 # Where rules up to these degrees are enough, Padé approximants of these orders are more accurate still.
 _PADE_ORDERS = {7: 4, 10: 6, 16: 11}

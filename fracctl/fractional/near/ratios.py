@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fracctl.fractional.lanes import load, splat, store, zero_lanes, zeros_like
 from fracctl.fractional.near.rules import MOST_POINTS, rules
 from fracctl.fractional.power import power_tail
 from fracctl.runtime.arrays import Floats, Indices
 from fracctl.runtime.kernels import inline
+from fracctl.runtime.lanes import load, splat, store, zero_lanes, zeros_like
 
 # a and b are combinations of ξ₁, ξ₂, ξ₁², 2ξ₁ξ₂ and ξ₂². In tables, the weight or 1 follows them.
 _TERMS = _WEIGHT = 5

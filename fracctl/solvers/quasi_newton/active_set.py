@@ -7,6 +7,7 @@ import numpy as np
 from fracctl.runtime.arrays import Floats
 from fracctl.solvers import tuning
 from fracctl.solvers.quasi_newton.context import Context
+from fracctl.solvers.quasi_newton.curvature import Curvature
 from fracctl.solvers.quasi_newton.working_set import WorkingSet
 
 # The numbers in a block of directions that stays in the processor's cache.
@@ -30,7 +31,7 @@ class ActiveSet:
         self,
         context: Context,
         working: WorkingSet,
-        directions: Floats,
+        model: Curvature,
         curvature: float,
         *,
         u: Floats,
@@ -52,15 +53,19 @@ class ActiveSet:
         self._compliance[moving] = 1 / (stiffness[moving] + diagonal)
         # A vector on the envelope turns by w / |centre| of what its centre does. A scalar cannot turn.
         self._turning: Floats | None = None
+        directions, inactive = model.restricted(working), limits.inactive(u, w)
         if u.ndim == 3:
-            beyond = ~limits.inactive(u, w) & (w > 0)
             length = np.maximum(limits.reach(centre), w)
-            self._turning = limits.spread(np.divide(w, length, out=np.ones_like(length), where=beyond))
+            shares = np.divide(w, length, out=np.ones_like(length), where=~inactive & (w > 0))
+            self._turning = limits.spread(shares)
+            tangential = self._turning_gram(directions, self._turning)
+        else:
+            tangential = model.masked_gram(working, inactive)
 
         count, rows = len(directions), math.prod(u.shape[:-1])
         weighted = (self._normal * working.root).reshape(rows, len(w))
         self._pull = np.einsum("kji,ji->ki", directions.reshape(count, rows, len(w)), weighted)
-        gram = self._tangential_gram(directions) / curvature + (self._pull * self._compliance) @ self._pull.T
+        gram = tangential / curvature + (self._pull * self._compliance) @ self._pull.T
         self.gram = context.comm.allreduce(gram)
 
     def envelope_response(self, force: Floats, envelope_force: Floats) -> Floats:
@@ -75,15 +80,14 @@ class ActiveSet:
         response /= self._curvature
         return response if self._turning is None else response * self._turning
 
-    def _tangential_gram(self, directions: Floats) -> Floats:
+    def _turning_gram(self, directions: Floats, turning: Floats) -> Floats:
         count, u = len(directions), self._u
         gram = np.zeros((count, count))
         length = max(_BLOCK // max(directions[:, 0].size, 1), 1)
         for start in range(0, len(u), length):
             times = slice(start, start + length)
             block = self._working.limits.tangential(directions[:, times], u[times], self._w)
-            if self._turning is not None:
-                block *= np.sqrt(self._turning[times])
+            block *= np.sqrt(turning[times])
             rows = block.reshape(count, u[times].size)
             gram += rows @ rows.T
         return gram

@@ -125,7 +125,7 @@ class ConjugateGradients:
 
 def _suit(context: Context, model: Curvature) -> bool:
     """Not for a vector control: the boundary of a ball is curved, which the secants do not show."""
-    well_conditioned = model.L <= tuning.CONJUGATE_CONDITION * context.problem.alpha
+    well_conditioned = tuning.CONJUGATE_CONDITION * context.problem.alpha >= model.L
     return well_conditioned and isinstance(context.limits, Interval)
 
 
@@ -136,7 +136,7 @@ def _slope(context: Context, descent: Descent, w: Floats) -> Floats:
 def _minimiser(context: Context, working: WorkingSet, at: Secant, basis: list[Secant]) -> Floats | None:
     """The combination of the basis that leads from a feasible point to the least Lagrangian, if there is one.
 
-    The objective itself would fall beyond the active constraints, and draw the anchor out of the feasible set.
+    The objective itself would fall beyond the active constraints, and draw the anchor across them.
     """
     limits, restrict = working.limits, working.restrict
     u, w, by_u = restrict(at.u), restrict(at.w), restrict(at.by_u)

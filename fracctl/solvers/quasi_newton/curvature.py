@@ -10,9 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fracctl.runtime.arrays import Floats
+from fracctl.runtime.arrays import Floats, Mask
 from fracctl.solvers import tuning
 from fracctl.solvers.quasi_newton.context import Context
+from fracctl.solvers.quasi_newton.masked_gram import MaskedGram
 from fracctl.solvers.quasi_newton.working_set import WorkingSet
 
 
@@ -41,6 +42,7 @@ class Curvature:
     def __post_init__(self) -> None:
         self._store: Floats | None = None
         self._gram: Floats | None = None
+        self._masked_gram = MaskedGram()
         # The directions at the nodes of one working set, with room for more.
         self._copy: tuple[WorkingSet, Floats] | None = None
 
@@ -74,6 +76,11 @@ class Curvature:
             rows = _rows(self.directions)
             self._gram = context.comm.allreduce(rows @ rows.T)
         return self._gram
+
+    def masked_gram(self, working: WorkingSet, mask: Mask) -> Floats:
+        """This rank's part of the Gram matrix over the entries in a restricted `mask`."""
+        rows, restricted = _rows(self.directions), _rows(self.restricted(working))
+        return self._masked_gram.at(rows, working.extend(mask).ravel(), restricted, mask.ravel())
 
     def excess(self, context: Context) -> Floats:
         """The matrix C for which the model is L + (CZ)ᵀ(CZ), where Z has the directions as its rows."""
@@ -148,6 +155,7 @@ class Curvature:
         if self._copy:
             working = self._copy[0]
             self._copy = working, _mixed(matrix, self.restricted(working))
+        self._masked_gram.mix(matrix)
         self._store = _mixed(matrix, self.directions)
         self.directions = self._store[: len(matrix)]
         self._gram = None if self._gram is None else matrix @ self._gram @ matrix.T

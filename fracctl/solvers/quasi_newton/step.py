@@ -152,7 +152,7 @@ class ProximalStep:
         active = ActiveSet(
             self._context,
             working,
-            self._model.restricted(working),
+            self._model,
             self._curvature,
             u=at.u,
             w=working.restrict(at.w),

@@ -32,11 +32,11 @@ class WorkingSet:
         """Where some of these nodes are in a restricted array."""
         return nodes if self.nodes is None else np.searchsorted(self.nodes, nodes)
 
-    def extend(self, values: Floats) -> Floats:
+    def extend(self, values: np.ndarray) -> np.ndarray:
         """A restricted array on all owned nodes, with zeros at the others."""
         if self.nodes is None:
             return values
-        extended = np.zeros((*values.shape[:-1], self._U.shape[-1]))
+        extended = np.zeros((*values.shape[:-1], self._U.shape[-1]), dtype=values.dtype)
         extended[..., self.nodes] = values
         return extended
 

@@ -22,19 +22,29 @@ WIDTH = 16
 DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
 
 
-def zero_lanes(*shape: int, dtype: type = np.float64) -> Floats:
-    """Zeros of shape (*shape, WIDTH) that start on a cache line, which halves the cost of a load."""
-    size = WIDTH * math.prod(shape)
+def padded_to_lanes(count: int) -> int:
+    """The next multiple of WIDTH."""
+    return -(-count // WIDTH) * WIDTH
+
+
+def aligned_zeros(*shape: int, dtype: type = np.float64) -> Floats:
+    """Zeros that start on a cache line, which halves the cost of a load."""
+    size = math.prod(shape)
     buffer: Floats = np.zeros(size + 15, dtype=dtype)
     start = -buffer.__array_interface__["data"][0] % 64 // buffer.itemsize
-    return buffer[start : start + size].reshape(*shape, WIDTH)
+    return buffer[start : start + size].reshape(shape)
+
+
+def zero_lanes(*shape: int, dtype: type = np.float64) -> Floats:
+    """Aligned zeros of shape (*shape, WIDTH)."""
+    return aligned_zeros(*shape, WIDTH, dtype=dtype)
 
 
 class Lanes(types.Type):
-    def __init__(self, dtype: types.Float) -> None:
-        self.dtype = dtype
-        self.vector = DOUBLES if dtype == types.float64 else ir.VectorType(ir.FloatType(), WIDTH)
-        super().__init__(name=f"fracctl.Lanes({dtype})")
+    def __init__(self, dtype: types.Float, width: int = WIDTH) -> None:
+        self.dtype, self.width = dtype, width
+        self.vector = ir.VectorType(ir.DoubleType() if dtype == types.float64 else ir.FloatType(), width)
+        super().__init__(name=f"fracctl.Lanes({dtype}, {width})")
 
 
 @register_model(Lanes)
@@ -50,12 +60,13 @@ def _converted(context: Any, builder: ir.IRBuilder, value: ir.Value, kind: Any, 
         return (builder.fpext if wanted.dtype == types.float64 else builder.fptrunc)(value, wanted.vector)
     number = context.cast(builder, value, kind, wanted.dtype)
     first = builder.insert_element(wanted.vector(ir.Undefined), number, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), wanted.width)(None))
 
 
 def lanewise(emit: Callable[..., ir.Value], *operands: Any) -> tuple[Any, Callable[..., ir.Value]]:
     """What an intrinsic returns, for an operation whose operands are lanes or plain numbers."""
-    result = Lanes(max((kind.dtype for kind in operands if isinstance(kind, Lanes)), default=types.float64))
+    kinds = [kind for kind in operands if isinstance(kind, Lanes)]
+    result = max(kinds, key=lambda kind: kind.dtype, default=Lanes(types.float64))
 
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
         typed = zip(values, signature.args, strict=True)
@@ -136,7 +147,7 @@ def maximum(_context: Any, a: Any, b: Any) -> Any:
 @intrinsic
 def sqrt(_context: Any, x: Any) -> Any:
     def emit(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
-        name = f"llvm.sqrt.v{WIDTH}{x.type.element.intrinsic_name}"
+        name = f"llvm.sqrt.v{x.type.count}{x.type.element.intrinsic_name}"
         return builder.call(
             cgutils.get_or_insert_function(builder.module, ir.FunctionType(x.type, [x.type]), name), [x]
         )
@@ -149,13 +160,13 @@ def any_less(_context: Any, a: Any, b: Any) -> Any:
     """Whether a < b in any lane."""
 
     def emit(builder: ir.IRBuilder, a: ir.Value, b: ir.Value) -> ir.Value:
-        bits = builder.bitcast(builder.fcmp_ordered("<", a, b), ir.IntType(WIDTH))
+        bits = builder.bitcast(builder.fcmp_ordered("<", a, b), ir.IntType(a.type.count))
         return builder.icmp_unsigned("!=", bits, bits.type(0))
 
     return types.boolean(a, b), lanewise(emit, a, b)[1]
 
 
-def _address(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
+def _address(context: Any, builder: ir.IRBuilder, signature: Any, values: Any, kind: Lanes) -> ir.Value:
     """Emit a pointer to the lanes of an array at an index, whose missing last entries are 0."""
     (array_kind, index_kind, *_), (array, index, *_) = signature.args, values
     is_tuple = isinstance(index_kind, types.BaseTuple)
@@ -164,30 +175,54 @@ def _address(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -
         if is_tuple
         else [(index, index_kind)]
     )
-    index = [context.cast(builder, part, kind, types.intp) for part, kind in parts]
+    index = [context.cast(builder, part, given, types.intp) for part, given in parts]
     index += [context.get_constant(types.intp, 0)] * (array_kind.ndim - len(index))
     view = context.make_array(array_kind)(context, builder, array)
     pointer = cgutils.get_item_pointer(context, builder, array_kind, view, index)
-    return builder.bitcast(pointer, Lanes(array_kind.dtype).vector.as_pointer())
+    return builder.bitcast(pointer, kind.vector.as_pointer())
+
+
+def _loading(kind: Lanes, array: Any, index: Any) -> tuple[Any, Callable[..., ir.Value]]:
+    def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
+        return builder.load(_address(context, builder, signature, values, kind), align=4)
+
+    return kind(array, index), generate
 
 
 @intrinsic
 def load(_context: Any, array: Any, index: Any) -> Any:
     """WIDTH consecutive numbers of a C array, from `array[index]` on. Nothing is checked."""
+    return _loading(Lanes(array.dtype), array, index)
 
-    def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
-        return builder.load(_address(context, builder, signature, values), align=4)
 
-    return Lanes(array.dtype)(array, index), generate
+@intrinsic
+def load_four(_context: Any, array: Any, index: Any) -> Any:
+    """The same, as four lanes. They do not mix with wider ones."""
+    return _loading(Lanes(array.dtype, 4), array, index)
+
+
+@intrinsic
+def four(_context: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    """Four numbers as four lanes."""
+    kind = Lanes(a, 4)
+
+    def generate(_context: Any, builder: ir.IRBuilder, _signature: Any, values: Any) -> ir.Value:
+        vector = kind.vector(ir.Undefined)
+        for lane, value in enumerate(values):
+            vector = builder.insert_element(vector, value, ir.IntType(32)(lane))
+        return vector
+
+    return kind(a, b, c, d), generate
 
 
 @intrinsic
 def store(_context: Any, array: Any, index: Any, value: Any) -> Any:
     """The reverse of `load`."""
+    kind = Lanes(array.dtype, getattr(value, "width", WIDTH))
 
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> None:
-        vector = _converted(context, builder, values[2], value, Lanes(array.dtype))
-        builder.store(vector, _address(context, builder, signature, values), align=4)
+        vector = _converted(context, builder, values[2], value, kind)
+        builder.store(vector, _address(context, builder, signature, values, kind), align=4)
 
     return types.none(array, index, value), generate
 
@@ -197,8 +232,9 @@ def lane_sum(_context: Any, x: Any) -> Any:
     """The sum of the lanes."""
 
     def emit(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
-        for step in range(WIDTH.bit_length() - 2, -1, -1):
-            partners = ir.VectorType(ir.IntType(32), WIDTH)([lane ^ (1 << step) for lane in range(WIDTH)])
+        width = x.type.count
+        for step in range(width.bit_length() - 2, -1, -1):
+            partners = ir.VectorType(ir.IntType(32), width)([lane ^ (1 << step) for lane in range(width)])
             x = builder.fadd(x, builder.shuffle_vector(x, x, partners))
         return builder.extract_element(x, ir.IntType(32)(0))
 

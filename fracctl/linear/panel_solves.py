@@ -1,0 +1,110 @@
+"""The triangular solves of `PanelFactor`, in one tour of the panels' elimination tree.
+
+The rows of a panel are columns of its ancestors. So the unknowns that are in use are those on one path from
+the root, and they lie in a short stack, where each panel has the four `slots` from `tops[p]` on.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fracctl.linear.panel_kernels import WIDTH
+from fracctl.runtime.arrays import Floats, Indices
+from fracctl.runtime.kernels import inline, kernel
+from fracctl.runtime.lanes import four, lane_sum, load_four, store
+
+
+class Factor(NamedTuple):
+    """As in `panel_kernels`, with slots for rows. A panel at the root has the parent −1."""
+
+    starts: Indices
+    slots: Indices
+    diagonal: Floats
+    below: Floats
+    parents: Indices
+    tops: Indices
+
+
+class Work(NamedTuple):
+    """The vectors of a solve. The first three are in the factor's order, and the others are stacks.
+
+    Attributes:
+        halfway: L⁻¹b.
+        known: x on the path. It begins with the kept unknowns.
+        eliminated: What L⁻¹ has so far taken from each b on the path, as four numbers that are to be added.
+    """
+
+    b: Floats
+    halfway: Floats
+    x: Floats
+    known: Floats
+    eliminated: Floats
+
+
+@kernel
+def tour(factor: Factor, work: Work, backward: bool, forward: bool, gain: float, coupling: Floats) -> None:
+    """x ← L⁻ᵀ halfway on the way down, and halfway ← L⁻¹(b += gain coupling x) on the way up.
+
+    With both, the end of one solve and the beginning of the next read a panel from memory only once.
+    """
+    for p in range(len(factor.tops) - 1, -1, -1):
+        if backward:
+            _substitute(factor, work, p)
+            if forward:
+                at = WIDTH * p
+                store(
+                    work.b, at, load_four(work.b, at) + gain * load_four(coupling, at) * load_four(work.x, at)
+                )
+        finished, next_top = p, factor.tops[p - 1] if p else 0
+        while forward and finished >= 0 and factor.tops[finished] >= next_top:
+            _eliminate(factor, work, finished)
+            finished = factor.parents[finished]
+
+
+@kernel
+def scatter(given: Floats, places: Indices, carry: float, b: Floats) -> None:
+    """b ← given + carry b, at the places."""
+    for i in range(len(places)):
+        b[places[i]] = given[i] + (carry * b[places[i]] if carry else 0.0)
+
+
+@kernel
+def gather(x: Floats, places: Indices, out: Floats) -> None:
+    """Twice as fast as NumPy's `take`."""
+    for i in range(len(places)):
+        out[i] = x[places[i]]
+
+
+@inline
+def _substitute(factor: Factor, work: Work, p: int) -> None:
+    slots, below, known, top = factor.slots, factor.below, work.known, factor.tops[p]
+    # From the last row on: the first ones wait for the parent. Two sums halve the wait for each other.
+    first, k = factor.starts[p], factor.starts[p + 1]
+    rest = load_four(work.halfway, WIDTH * p)
+    other = four(0.0, 0.0, 0.0, 0.0)
+    while k - first >= 2:
+        k -= 2
+        other -= load_four(below, k + 1) * known[slots[np.uint64(k + 1)]]
+        rest -= load_four(below, k) * known[slots[np.uint64(k)]]
+    if k > first:
+        other -= load_four(below, first) * known[slots[np.uint64(first)]]
+    store(known, top, rest + other)
+    x = load_four(factor.diagonal, p) * known[top]
+    for c in range(1, WIDTH):
+        x += load_four(factor.diagonal, (p, c)) * known[np.uint64(top + c)]
+    store(known, top, x)
+    store(work.x, WIDTH * p, x)
+
+
+@inline
+def _eliminate(factor: Factor, work: Work, p: int) -> None:
+    eliminated, top, at, t = work.eliminated, factor.tops[p], WIDTH * p, factor.diagonal[np.uint64(p)]
+    z = zero = four(0.0, 0.0, 0.0, 0.0)
+    for c in range(WIDTH):
+        rest = work.b[np.uint64(at + c)] - lane_sum(load_four(eliminated, top + c))
+        z += four(t[0, c], t[1, c], t[2, c], t[3, c]) * rest
+        store(eliminated, top + c, zero)
+    store(work.halfway, at, z)
+    for k in range(np.uint64(factor.starts[p]), np.uint64(factor.starts[p + 1])):
+        slot = factor.slots[k]
+        store(eliminated, slot, load_four(eliminated, slot) + load_four(factor.below, k) * z)
