@@ -57,15 +57,16 @@ class SplitCholesky:
         last = np.flatnonzero(np.isin(rows, everyones))
         order = np.concatenate([_dissected(block, np.setdiff1d(np.arange(len(rows)), last)), last])
         self._mine = np.searchsorted(everyones, rows[last])
-        self._factor = PanelFactor(block[order][:, order], kept=len(last))
-        self._places = self._factor.places[np.argsort(order)[len(foreign) :]]
+        self._factor = PanelFactor(
+            block[order][:, order], kept=len(last), used=np.argsort(order)[len(foreign) :]
+        )
 
         share = self._factor.schur
         share[: len(foreign), : len(foreign)] -= block[: len(foreign), : len(foreign)].toarray()
         schur = np.zeros((len(everyones), len(everyones)))
         schur[np.ix_(self._mine, self._mine)] = share
         self._comm.Allreduce(MPI.IN_PLACE, schur)
-        self._on_separators = np.zeros(len(everyones))
+        self._share, self._on_separators = np.zeros((2, len(everyones)))
         self._inverse = np.zeros((len(last), len(everyones)))
         self._inverse[np.arange(len(last)), self._mine] = 1.0
         failed = not self._factor.is_definite
@@ -89,32 +90,30 @@ class SplitCholesky:
 
     def begin(self, b: Floats) -> None:
         """The first half of a solve, with the owned entries of its right-hand side."""
-        self._solve_on_separators(self._factor.forward(self._places, b))
+        self._factor.forward(b)
+        self._solve_on_separators()
 
     def end(self, x: Floats) -> None:
         """The second half, which fills x."""
-        self._factor.backward(self._places, x)
+        self._factor.backward(x)
 
     def end_and_begin(self, x: Floats, given: Floats, *, carry: float, gain: float, coupling: Floats) -> None:
         """End the solve for b, and begin one for given + carry b + gain coupling x, in one pass.
 
         `coupling` is a diagonal matrix, as `placed` gives it.
         """
-        kept = self._factor.backward_and_forward(self._places, x, given, carry, gain, coupling)
-        self._solve_on_separators(kept)
+        self._factor.backward_and_forward(x, given, carry, gain, coupling)
+        self._solve_on_separators()
 
     def placed(self, values: Floats) -> Floats:
         """Owned values in the factor's order."""
-        placed = np.zeros(self._factor.size)
-        placed[self._places] = values
-        return placed
+        return self._factor.placed(values)
 
-    def _solve_on_separators(self, kept: Floats) -> None:
+    def _solve_on_separators(self) -> None:
         if len(self._on_separators):
-            self._on_separators[:] = 0.0
-            self._on_separators[self._mine] = kept
-            self._comm.Allreduce(MPI.IN_PLACE, self._on_separators)
-            np.dot(self._inverse, self._on_separators, out=kept)
+            self._share[self._mine] = self._factor.kept
+            self._comm.Allreduce(self._share, self._on_separators)
+            np.dot(self._inverse, self._on_separators, out=self._factor.kept)
 
 
 def _dissected(block: scipy.sparse.csr_array, rows: Indices) -> Indices:

@@ -13,6 +13,8 @@ from fracctl.runtime.arrays import Floats, Indices
 from fracctl.runtime.kernels import inline, kernel
 from fracctl.runtime.lanes import four, lane_sum, load_four, store
 
+BACKWARD, FORWARD, BOTH = 1, 2, 3
+
 
 class Factor(NamedTuple):
     """As in `panel_kernels`, with slots for rows. A panel at the root has the parent −1."""
@@ -26,12 +28,13 @@ class Factor(NamedTuple):
 
 
 class Work(NamedTuple):
-    """The vectors of a solve. The first three are in the factor's order, and the others are stacks.
+    """The vectors of a solve. The first three are in the factor's order, and the next two are stacks.
 
     Attributes:
         halfway: L⁻¹b.
-        known: x on the path. It begins with the kept unknowns.
+        known: x on the path. It begins with the kept unknowns, or between the halves of a solve with their b.
         eliminated: What L⁻¹ has so far taken from each b on the path, as four numbers that are to be added.
+        places: Those of the entries that are given, and given back.
     """
 
     b: Floats
@@ -39,39 +42,47 @@ class Work(NamedTuple):
     x: Floats
     known: Floats
     eliminated: Floats
+    places: Indices
 
 
 @kernel
-def tour(factor: Factor, work: Work, backward: bool, forward: bool, gain: float, coupling: Floats) -> None:
-    """x ← L⁻ᵀ halfway on the way down, and halfway ← L⁻¹(b += gain coupling x) on the way up.
+def tour(
+    factor: Factor,
+    work: Work,
+    out: Floats,
+    given: Floats,
+    coupling: Floats,
+    carry: float,
+    gain: float,
+    halves: int,
+) -> None:
+    """On the way down, x ← L⁻ᵀ halfway and goes to `out`. On the way up, halfway ← L⁻¹b for the next b.
 
-    With both, the end of one solve and the beginning of the next read a panel from memory only once.
+    That is `given`, plus carry b + gain coupling x if both `halves` are made. Each panel is then read from
+    memory only once for the two.
     """
-    for p in range(len(factor.tops) - 1, -1, -1):
-        if backward:
+    b, x, places, panels = work.b, work.x, work.places, len(factor.tops)
+    for i in range(len(b) if halves == FORWARD else 0):  # a NaN would else stay in the padding
+        b[i] = 0.0
+    for i in range(len(places) if halves & FORWARD else 0):
+        b[places[i]] = given[i] + carry * b[places[i]]
+    for p in range(panels - 1, -1, -1):
+        if halves & BACKWARD:
             _substitute(factor, work, p)
-            if forward:
-                at = WIDTH * p
-                store(
-                    work.b, at, load_four(work.b, at) + gain * load_four(coupling, at) * load_four(work.x, at)
-                )
+        if halves == BOTH:
+            at = WIDTH * p
+            store(b, at, load_four(b, at) + gain * load_four(coupling, at) * load_four(x, at))
         finished, next_top = p, factor.tops[p - 1] if p else 0
-        while forward and finished >= 0 and factor.tops[finished] >= next_top:
+        while halves & FORWARD and finished >= 0 and factor.tops[finished] >= next_top:
             _eliminate(factor, work, finished)
             finished = factor.parents[finished]
-
-
-@kernel
-def scatter(given: Floats, places: Indices, carry: float, b: Floats) -> None:
-    """b ← given + carry b, at the places."""
-    for i in range(len(places)):
-        b[places[i]] = given[i] + (carry * b[places[i]] if carry else 0.0)
-
-
-@kernel
-def gather(x: Floats, places: Indices, out: Floats) -> None:
-    """Twice as fast as NumPy's `take`."""
-    for i in range(len(places)):
+    for slot, place in enumerate(range(WIDTH * panels, len(b))):
+        x[place] = work.known[slot]
+        if halves == BOTH:
+            b[place] += gain * coupling[place] * x[place]
+        work.known[slot] = b[place] - lane_sum(load_four(work.eliminated, slot))
+        store(work.eliminated, slot, four(0.0, 0.0, 0.0, 0.0))
+    for i in range(len(places) if halves & BACKWARD else 0):
         out[i] = x[places[i]]
 
 

@@ -72,6 +72,10 @@ MAX_CAUTION = 6
 # The last descent flips only nodes whose log(Γ/γ) is beyond this margin, and only while the residual is above
 # this value. Nodes that die slowly would hold it up, but flips that fail would cost it its momentum.
 POLISH_MARGIN, POLISH_RESIDUAL = 0.03, 3e-3
+# On a fine mesh the support's edge creeps, by a fraction of a cell a step, for a hundred steps. So a step
+# of the last descent has to gain this share of the scale for each node of the mesh, or SETTLED. Each that
+# does not triples the margin, up to one that still lets dying nodes go.
+GAIN_PER_NODE, WIDEST_MARGIN = 1e-10, 0.27
 
 # A trial
 

@@ -13,13 +13,24 @@ from petsc4py import PETSc
 
 from fracctl.equations.heat.stage_solves import OverlappingSweep, PlainSweep, StageSolver, Sweep
 from fracctl.equations.heat.terms import HeatTerms
-from fracctl.equations.schemes import Scheme
+from fracctl.equations.schemes import Instant, Scheme
 from fracctl.linear.policy import bare_factor
 from fracctl.runtime.arrays import Floats
 
 
 class Temperatures(NamedTuple):
     values: Floats
+
+
+class _Visit(NamedTuple):
+    """A stage of a step, with its own time and those at which the step begins and ends."""
+
+    step: int
+    stage: int
+    sample: int | None
+    when: Instant
+    before: Instant
+    after: Instant
 
 
 class LinearHeat:
@@ -45,20 +56,15 @@ class LinearHeat:
             return terms.control_gradient(self._stages.solve(source[0], scheme.instant(0, 0.0))[None])
         sweep, by_load = self._new_sweep(), np.zeros(terms.Y.shape)
         adjoints = np.zeros((count, terms.Y.space.size))
-        for step in reversed(range(scheme.grid.steps)):
-            for index, stage in reversed(list(enumerate(scheme.stages))):
-                # The stages that start from this one's level. The first of them is still being solved.
-                first = (index + 1) % count
-                starts = self._starts[first:, first]
-                known = np.zeros(adjoints.shape[1])
-                if len(starts) > 1:
-                    terms.stored(np.dot(starts[1:], adjoints[first + 1 :]), out=known)
-                if (sample := scheme.sample(step, index)) is not None:
-                    known += source[sample]
-                times = scheme.instant(step, stage.position), scheme.instant(step, 1.0)
-                adjoints[first] = sweep.advance(known, starts[0], *times)
-                if first == 0 and step + 1 < scheme.grid.steps:
-                    by_load[step + 1 : step + 3] += np.dot(self._loads.T, adjoints)
+        for step, stage, sample, when, _, after in reversed(self._visits):
+            # Of the stages that start from this one's level, the first is still being solved.
+            first = (stage + 1) % count
+            known = np.zeros(adjoints.shape[1]) if sample is None else source[sample].copy()
+            if first + 1 < count:
+                known += terms.stored(np.dot(self._starts[first + 1 :, first], adjoints[first + 1 :]))
+            adjoints[first] = sweep.advance(known, self._starts[first, first], when, after)
+            if first == 0 and step + 1 < scheme.grid.steps:
+                by_load[step + 1 : step + 3] += np.dot(self._loads.T, adjoints)
         adjoints[0] = sweep.finish()
         by_load[:2] += np.dot(self._loads.T, adjoints)
         return terms.control_gradient(by_load)
@@ -76,17 +82,15 @@ class LinearHeat:
         sweep = PlainSweep(self._stages, with_data=True) if with_data else self._new_sweep()
         values = np.empty((scheme.samples, terms.Y.space.size))
         levels = np.zeros((len(scheme.stages), terms.Y.space.size))
-        sample: int | None = 0
-        for step in range(scheme.grid.steps):
-            for index, stage in enumerate(scheme.stages):
-                known = np.dot(self._loads[index], load[step : step + 2])
-                if index:
-                    known += terms.stored(np.dot(self._starts[index, :index], levels[:index]))
-                times = scheme.instant(step, stage.position), scheme.instant(step, 0.0)
-                levels[index] = sweep.advance(known, self._starts[index, index], *times)
-                if sample is not None:
-                    values[sample] = levels[index]
-                sample = scheme.sample(step, index)
+        last_sample: int | None = 0
+        for step, stage, sample, when, before, _ in self._visits:
+            known = np.dot(self._loads[stage], load[step : step + 2])
+            if stage:
+                known += terms.stored(np.dot(self._starts[stage, :stage], levels[:stage]))
+            levels[stage] = sweep.advance(known, self._starts[stage, stage], when, before)
+            if last_sample is not None:
+                values[last_sample] = levels[stage]
+            last_sample = sample
         values[-1] = sweep.finish()
         return values
 
@@ -98,6 +102,17 @@ class LinearHeat:
             capacity = factor.placed(terms.stored(np.ones(terms.Y.space.size)))
             return partial(OverlappingSweep, self._stages, factor, capacity)
         return partial(PlainSweep, self._stages, with_data=False)
+
+    @cached_property
+    def _visits(self) -> list[_Visit]:
+        scheme, at = self.scheme, self.scheme.instant
+        return [
+            _Visit(
+                step, index, scheme.sample(step, index), at(step, stage.position), at(step, 0), at(step, 1)
+            )
+            for step in range(scheme.grid.steps)
+            for index, stage in enumerate(scheme.stages)
+        ]
 
     @cached_property
     def _loads(self) -> Floats:

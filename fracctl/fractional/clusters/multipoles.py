@@ -12,7 +12,16 @@ from fracctl.fractional.clusters.partition import Partition
 from fracctl.fractional.clusters.tree import octants
 from fracctl.runtime.arrays import Floats, Indices
 from fracctl.runtime.kernels import inline, kernel
-from fracctl.runtime.lanes import WIDTH, aligned_zeros, any_less, lane_sum, load, padded_to_lanes, splat, store
+from fracctl.runtime.lanes import (
+    WIDTH,
+    aligned_zeros,
+    any_less,
+    lane_sum,
+    load,
+    padded_to_lanes,
+    splat,
+    store,
+)
 
 # So many rows of both tables stay in the processor's cache through all the offsets.
 _BOXES_AT_ONCE = 1024
@@ -57,7 +66,9 @@ class MultipoleProduct:
                 boxes = np.flatnonzero(here & (octants(level.places) == octant))
                 if len(boxes):
                     parents = firsts[depth - 1] + level.parents[boxes]
-                    self._transfers.append(_Transfer(row_of[firsts[depth] + boxes], row_of[parents], *matrices))
+                    self._transfers.append(
+                        _Transfer(row_of[firsts[depth] + boxes], row_of[parents], *matrices)
+                    )
 
         steps = _steps(partition, firsts, row_of)
         wanted = np.unique(np.concatenate([mine[:0], *(step.sources for step in steps)]))

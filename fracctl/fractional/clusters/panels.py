@@ -42,7 +42,9 @@ class PanelProduct:
             self._spans[n] = rows.start, rows.stop, len(columns), mirrored
             start += len(block)
             meter.advance(height)
-        self._work = zero_lanes(2, padded_to_lanes(int(self._spans[:, 2].max(initial=0))) // WIDTH).reshape(2, -1)
+        self._work = zero_lanes(2, padded_to_lanes(int(self._spans[:, 2].max(initial=0))) // WIDTH).reshape(
+            2, -1
+        )
 
     def __call__(self, x: Floats) -> Floats:
         y = np.zeros_like(x)

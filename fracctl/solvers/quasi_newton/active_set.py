@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from fracctl.runtime.arrays import Floats
+from fracctl.runtime.parallel import summed_over_ranks
 from fracctl.solvers import tuning
 from fracctl.solvers.quasi_newton.context import Context
 from fracctl.solvers.quasi_newton.curvature import Curvature
@@ -45,7 +46,7 @@ class ActiveSet:
         self._normal *= w < limits.upper
         stiffness = curvature * mass * (context.U.time_weights @ limits.dot(self._normal, self._normal))
         moving = stiffness > 0
-        energy, square = context.comm.allreduce(np.array([w @ regularity, mass @ w**2]))
+        energy, square = summed_over_ranks(context.comm, [w @ regularity, mass @ w**2])
         diagonal = np.maximum(
             regularity[moving] / w[moving], tuning.ROUGHER * energy / (square or 1) * mass[moving]
         )
@@ -66,13 +67,13 @@ class ActiveSet:
         weighted = (self._normal * working.root).reshape(rows, len(w))
         self._pull = np.einsum("kji,ji->ki", directions.reshape(count, rows, len(w)), weighted)
         gram = tangential / curvature + (self._pull * self._compliance) @ self._pull.T
-        self.gram = context.comm.allreduce(gram)
+        self.gram = summed_over_ranks(context.comm, gram)
 
     def envelope_response(self, force: Floats, envelope_force: Floats) -> Floats:
         """The products of Z with the part of u's change that follows w; w has a force of its own."""
         working, tau = self._working, self._context.U.time_weights
         total = working.node_weights * (tau @ working.limits.dot(force, self._normal)) + envelope_force
-        return self._context.comm.allreduce(self._pull @ (self._compliance * total))
+        return summed_over_ranks(self._context.comm, self._pull @ (self._compliance * total))
 
     def tangential_response(self, force: Floats) -> Floats:
         """The rest of u's change."""

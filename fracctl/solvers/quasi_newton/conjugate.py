@@ -12,7 +12,7 @@ import numpy as np
 
 from fracctl.problem.feasible import Interval
 from fracctl.runtime.arrays import Floats
-from fracctl.runtime.parallel import global_any
+from fracctl.runtime.parallel import global_any, summed_over_ranks
 from fracctl.solvers import tuning
 from fracctl.solvers.quasi_newton import continuation
 from fracctl.solvers.quasi_newton.context import Context, Point
@@ -144,8 +144,8 @@ def _minimiser(context: Context, working: WorkingSet, at: Secant, basis: list[Se
     reduced = limits.tangential(by_u, u, w), (restrict(at.by_w) + pull) * (w > 0) * (w < limits.upper)
     forces = [reduced, *((restrict(secant.by_u), restrict(secant.by_w)) for secant in basis)]
     steps = [(restrict(secant.u) * working.root**2, restrict(secant.w)) for secant in basis]
-    products = context.comm.allreduce(
-        np.array([[np.vdot(by_u, du) + by_w @ dw for du, dw in steps] for by_u, by_w in forces])
+    products = summed_over_ranks(
+        context.comm, [[np.vdot(by_u, du) + by_w @ dw for du, dw in steps] for by_u, by_w in forces]
     )
     hessian = (products[1:] + products[1:].T) / 2
     if np.linalg.eigvalsh(hessian - _PARALLEL * np.diag(hessian.diagonal()))[0] <= 0:

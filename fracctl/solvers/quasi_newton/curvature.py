@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fracctl.runtime.arrays import Floats, Mask
+from fracctl.runtime.parallel import summed_over_ranks
 from fracctl.solvers import tuning
 from fracctl.solvers.quasi_newton.context import Context
 from fracctl.solvers.quasi_newton.masked_gram import MaskedGram
@@ -63,7 +64,7 @@ class Curvature:
 
     def products(self, context: Context, working: WorkingSet, v: Floats) -> Floats:
         """(z, v) for each direction, where v is restricted."""
-        return context.comm.allreduce(_rows(self.restricted(working)) @ (working.root * v).ravel())
+        return summed_over_ranks(context.comm, _rows(self.restricted(working)) @ (working.root * v).ravel())
 
     def combine(self, working: WorkingSet, coefficients: Floats) -> Floats:
         """Σ coefficient · z, restricted."""
@@ -74,7 +75,7 @@ class Curvature:
     def gram(self, context: Context) -> Floats:
         if self._gram is None:
             rows = _rows(self.directions)
-            self._gram = context.comm.allreduce(rows @ rows.T)
+            self._gram = summed_over_ranks(context.comm, rows @ rows.T)
         return self._gram
 
     def masked_gram(self, working: WorkingSet, mask: Mask) -> Floats:
@@ -135,7 +136,7 @@ class Curvature:
             square_of_change = np.vdot(direction, direction)
             direction -= _combination(along, self.directions)
             direction /= math.sqrt(missing)
-            squares = context.comm.allreduce(np.array([square_of_change, np.vdot(direction, direction)]))
+            squares = summed_over_ranks(context.comm, [square_of_change, np.vdot(direction, direction)])
             if exact:
                 self.norm = max(self.norm, float(squares[0] / curvature))
             # A tiny denominator is the mark of an f that is not quadratic, not of a large curvature.
@@ -162,7 +163,7 @@ class Curvature:
 
     def _append(self, context: Context, direction: Floats, square: float) -> None:
         count, gram = len(self.directions), self.gram(context)
-        border = context.comm.allreduce(_rows(self.directions) @ direction.ravel())
+        border = summed_over_ranks(context.comm, _rows(self.directions) @ direction.ravel())
         if self._store is None:
             self._store = _new_store(direction.shape)
             self._store[:count] = self.directions

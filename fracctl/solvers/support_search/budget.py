@@ -12,6 +12,11 @@ def coarseness(context: Context) -> float:
     return min(tuning.COARSE_MESH / context.nodes, 1.0) ** 2
 
 
+def least_gain(context: Context) -> float:
+    """The share of the scale for which a step that moves the support's edge is worth its time."""
+    return min(tuning.GAIN_PER_NODE * context.nodes, tuning.SETTLED) / context.run.settings.effort
+
+
 @dataclass
 class Budget:
     """Counts iterations.

@@ -14,7 +14,7 @@ from fracctl.solvers.quasi_newton.continuation import Bias, smallest_value
 from fracctl.solvers.quasi_newton.curvature import Curvature
 from fracctl.solvers.quasi_newton.descent import Descent
 from fracctl.solvers.quasi_newton.natural_residual import natural_residual
-from fracctl.solvers.support_search.budget import Budget
+from fracctl.solvers.support_search.budget import Budget, least_gain
 from fracctl.solvers.support_search.move_order import CONTINUATION, Schedule
 from fracctl.solvers.support_search.moves import MOVES
 from fracctl.solvers.support_search.restarts import Restarts, first_bias
@@ -139,6 +139,8 @@ class Search:
         residual = natural_residual(context, self.best, self.gamma)
         self.conjugate.watch(context, model, descent, residual)
         self.trial.thresholding = residual > tuning.POLISH_RESIDUAL and self._support_is_free(context)
+        if descent.rate < least_gain(context) * self.best.scale(self.gamma):
+            self.trial.margin = min(3 * self.trial.margin, tuning.WIDEST_MARGIN)
 
     def _keep_if_better(self, context: Context) -> None:
         point, gamma = self.trial.descent.point, self.gamma
