@@ -21,6 +21,7 @@ from fracctl.fractional.near.boundary_means import (
     empty_room,
     frames_of,
 )
+from fracctl.fractional.near.cutting import Closeness
 from fracctl.fractional.near.partners import Csr, add_to_row, csr_arrays
 from fracctl.fractional.near.pieces import pieces_of
 from fracctl.fractional.near.points import tail_approximants
@@ -86,7 +87,8 @@ class BoundaryTerm:
         geometry, b, offset = self._geometry, self._potentials.first_exponent, self._potentials.first_offset
         means, shared = np.zeros((len(pairs), MEANS)), np.empty(len(pairs), dtype=np.int8)
         frames, pade = (geometry.cell_frames, geometry.facet_frames), tail_approximants(b / 2)
-        for pieces in pieces_of(geometry.cells, geometry.facets, pairs, rule_choices(1, 1.0, 0.0), shared):
+        choices = rule_choices(1, 1.0, 0.0)
+        for pieces in pieces_of(geometry.cells, geometry.facets, pairs, choices, Closeness(), shared):
             add_means(
                 pieces, rules(), frames, pairs, (self._potentials.dim, b, offset), pade, means, self._room
             )

@@ -5,7 +5,7 @@ can be dealt out to. A piece that is too close for the finest rule is bisected.
 """
 
 from math import factorial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,19 @@ from fracctl.runtime.kernels import inline, kernel
 # On the stack, the corners of a piece's second simplex start here.
 SECOND = 4
 _FACTORIALS = tuple(float(factorial(n)) for n in range(4))
+
+
+class Closeness(NamedTuple):
+    """How the rules' model of the error is corrected for close pieces.
+
+    Attributes:
+        levels: By which the tolerance is tightened.
+        relief: Only the tip of the other simplex is as close as the gap says. This share of its reach is
+            added to the gap, which at most doubles by that.
+    """
+
+    levels: int = 0
+    relief: float = 0.0
 
 
 def empty_stack() -> tuple[Floats, Floats, Indices]:
@@ -91,7 +104,9 @@ def _extent(
 
 
 @inline
-def _clearances(corners: Floats, top: int, p: int, q: int) -> tuple[float, float, float, float]:
+def _clearances(
+    corners: Floats, top: int, p: int, q: int, relief: float
+) -> tuple[float, float, float, float]:
     """η² − 1 and the squared radius of both simplices, from their gap along the line between the centres."""
     a, b = _centre(corners, top, 0, p), _centre(corners, top, SECOND, q)
     x, y, z = b[0] - a[0], b[1] - a[1], b[2] - a[2]
@@ -99,10 +114,10 @@ def _clearances(corners: Floats, top: int, p: int, q: int) -> tuple[float, float
     square_a, ahead_a = _extent(corners, top, 0, p, a, (x, y, z))
     square_b, ahead_b = _extent(corners, top, SECOND, q, b, (-x, -y, -z))
     gap = max(square - ahead_a - ahead_b, 0.0)  # like `ahead`, times the distance
-    scaled = gap / square
+    gap_a, gap_b = gap + min(relief * ahead_b, gap), gap + min(relief * ahead_a, gap)
     return (
-        scaled * (gap + 2 * ahead_a) / square_a,
-        scaled * (gap + 2 * ahead_b) / square_b,
+        gap_a * (gap_a + 2 * ahead_a) / (square * square_a + 1e-300),
+        gap_b * (gap_b + 2 * ahead_b) / (square * square_b + 1e-300),
         square_a,
         square_b,
     )
@@ -139,6 +154,7 @@ def cut(
     pairs: Indices,
     close: Indices,
     choices: Indices,
+    closeness: Closeness,
     table: Rules,
     shared: Indices,
     out: Any,
@@ -161,8 +177,8 @@ def cut(
             continue
         top -= 1
         pair, p, q, depth = close[taken - 1], shapes[top, 0], shapes[top, 1], shapes[top, 2]
-        clear_a, clear_b, square_a, square_b = _clearances(corners, top, p, q)
-        level = (first.levels[pairs[pair, 0]] + second.levels[pairs[pair, 1]] - depth) // 2
+        clear_a, clear_b, square_a, square_b = _clearances(corners, top, p, q, closeness.relief)
+        level = (first.levels[pairs[pair, 0]] + second.levels[pairs[pair, 1]] - depth) // 2 + closeness.levels
         rule_a, rule_b = choose_rule(choices, level, p, clear_a), choose_rule(choices, level, q, clear_b)
         floor = 0.0
         if min(rule_a, rule_b) == TOO_CLOSE:

@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse
 
 from fracctl.fractional.near import points
+from fracctl.fractional.near.cutting import Closeness
 from fracctl.fractional.near.partners import Csr, add_to_row, csr_arrays, unordered_pairs
 from fracctl.fractional.near.pieces import Pieces, pieces_of
 from fracctl.fractional.near.ratios import empty_ratios, leading_means, tail_mean
@@ -26,8 +27,13 @@ from fracctl.runtime.parallel import global_max
 _SINGLE_LEVEL = 30
 # A needle has more of its points near a tip, where the approximants are worst. It counts as so much closer.
 _NEEDLE_DEGREES = 3
+# Fitted to the errors of pairs of triangles from gmsh's meshes. The largest are those of facets that face
+# each other across a sliver, to which the relief adds little.
+_CLOSENESS = {2: Closeness(), 3: Closeness(levels=2, relief=0.4)}
 # Pairs at a time. Triangles have many kinds of pieces, each of which leaves one pack partly empty.
 _BATCH = {1: 2**15, 2: 2**15, 3: 2**17}
+# So many zeros in a row are written in the time that one facet's nodes take.
+_CHEAP_ZEROS = 30
 
 
 def add_facet_term(
@@ -52,15 +58,28 @@ def add_facet_term(
     for pairs in unordered_pairs(
         channels[0], half, mine, coins.astype(np.int64), _BATCH[potentials.dim], meter
     ):
-        if highest <= limit:
-            means = _means(facets, pairs, potentials, plain)
-        else:
-            above = facets.levels.take(pairs[:, 0]) + facets.levels.take(pairs[:, 1]) > 2 * limit
-            means = np.empty(len(pairs))
-            for which, work in ((np.flatnonzero(~above), plain), (np.flatnonzero(above), stretched)):
-                means[which] = _means(facets, pairs.take(which, axis=0), potentials, work)
-        for jumps in channel_arrays:
-            _scatter(half_arrays, jumps, pairs, means, row)
+        parts = [pairs] if highest <= limit else _split_by_level(pairs, facets.levels, limit)
+        for part, work in zip(parts, (plain, stretched), strict=False):
+            means = _means(facets, part, potentials, work)
+            for jumps in channel_arrays:
+                _scatter(half_arrays, jumps, part, means, row)
+
+
+def _split_by_level(pairs: Indices, levels: Indices, limit: int) -> list[Indices]:
+    """The pairs up to a level, and the others, each in their order."""
+    sides = np.empty((2, *pairs.shape), dtype=pairs.dtype)
+    above = _deal(pairs, levels, limit, sides)
+    return [sides[0, : len(pairs) - above], sides[1, :above]]
+
+
+@kernel
+def _deal(pairs: Indices, levels: Indices, limit: int, sides: Indices) -> int:
+    above = 0
+    for n in range(len(pairs)):
+        for k in range(2):  # written to both sides, and kept on one
+            sides[0, np.uint64(n - above), k] = sides[1, np.uint64(above), k] = pairs[n, k]
+        above += levels[pairs[n, 0]] + levels[pairs[n, 1]] > 2 * limit
+    return above
 
 
 def _work(dim: int, level: int, extra_degrees: int) -> Any:
@@ -75,7 +94,7 @@ def _means(facets: Simplices, pairs: Indices, potentials: Potentials, work: Any)
     sums, shared = np.zeros(len(pairs)), np.empty(len(pairs), dtype=np.int8)
     exponent = potentials.second_exponent / 2
     pade = points.tail_approximants(exponent)
-    for pieces in pieces_of(facets, facets, pairs, choices, shared):
+    for pieces in pieces_of(facets, facets, pairs, choices, _CLOSENESS[potentials.dim], shared):
         _integrate(pieces, rules(), exponent, potentials.second_offset, pade, sums, work)
     factors, constants = potentials.second_from_pieces
     means, touching = factors[0] * sums, np.flatnonzero(shared)
@@ -130,16 +149,21 @@ def _integrate(
 @kernel
 def _scatter(half: Csr, jumps: Any, pairs: Indices, means: Floats, row: Floats) -> None:
     starts, nodes, values = jumps
-    first = 0
+    first, lowest, highest = 0, len(row), 0
     for n in range(len(pairs)):
         facet, other = pairs[n, 0], pairs[n, 1]
         mean = means[n] / 2 if facet == other else means[n]
         for at in range(starts[other], starts[other + 1]):
             row[nodes[at]] += mean * values[at]
+            lowest, highest = min(lowest, nodes[at]), max(highest, nodes[at])
         if n + 1 == len(pairs) or pairs[n + 1, 0] != facet:
             for at in range(starts[facet], starts[facet + 1]):
                 add_to_row(half, nodes[at], values[at], row)
-            for m in range(first, n + 1):
-                for at in range(starts[pairs[m, 1]], starts[pairs[m, 1] + 1]):
-                    row[nodes[at]] = 0.0
-            first = n + 1
+            if highest - lowest < _CHEAP_ZEROS * (n + 1 - first):
+                for node in range(lowest, highest + 1):
+                    row[np.uint64(node)] = 0.0
+            else:
+                for m in range(first, n + 1):
+                    for at in range(starts[pairs[m, 1]], starts[pairs[m, 1] + 1]):
+                        row[nodes[at]] = 0.0
+            first, lowest, highest = n + 1, len(row), 0

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fracctl.fractional.near.cutting import cut, empty_stack
+from fracctl.fractional.near.cutting import Closeness, cut, empty_stack
 from fracctl.fractional.near.rules import RULE_COUNT, TOO_CLOSE, choose_rule, rules
 from fracctl.fractional.near.simplices import Simplices
 from fracctl.runtime.arrays import Floats, Indices
@@ -30,7 +30,12 @@ class Pieces(NamedTuple):
 
 
 def pieces_of(
-    first: Simplices, second: Simplices, pairs: Indices, choices: Indices, shared: Indices
+    first: Simplices,
+    second: Simplices,
+    pairs: Indices,
+    choices: Indices,
+    closeness: Closeness,
+    shared: Indices,
 ) -> Iterator[Pieces]:
     """The pieces of `pairs`, in batches on one buffer. `shared` receives the numbers of shared corners."""
     shared[:] = 0
@@ -45,7 +50,9 @@ def pieces_of(
     stack, out = empty_stack(), (*geometry, members, kinds)
     taken = top = 0
     while taken < len(close) or top:
-        count, taken, top = cut(first, second, pairs, close, choices, rules(), shared, out, stack, taken, top)
+        count, taken, top = cut(
+            first, second, pairs, close, choices, closeness, rules(), shared, out, stack, taken, top
+        )
         if geometry[2][:count, 1].any():
             first.unresolved[0] = True
         yield Pieces(
