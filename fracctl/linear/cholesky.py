@@ -40,7 +40,7 @@ class SplitCholesky:
     """The context of a PETSc preconditioner of type "python" that inverts a positive definite matrix."""
 
     def setUp(self, pc: PETSc.PC) -> None:
-        from fracctl.linear.panel_factor import PanelFactor  # loads Numba, which small problems do without
+        from fracctl.linear.panel_factors import PanelCholesky  # loads Numba, which small problems do without
 
         matrix = pc.getOperators()[1]
         self._comm = lasting(matrix.comm.tompi4py())
@@ -52,12 +52,12 @@ class SplitCholesky:
         foreign = np.unique(columns[columns < start])
         rows = np.concatenate([foreign, np.arange(start, end, dtype=PETSc.IntType)])
         index_set = PETSc.IS().createGeneral(rows, comm=PETSc.COMM_SELF)
-        block = _to_scipy(matrix.createSubMatrices(index_set)[0])
+        block = to_scipy(matrix.createSubMatrices(index_set)[0])
 
         last = np.flatnonzero(np.isin(rows, everyones))
-        order = np.concatenate([_dissected(block, np.setdiff1d(np.arange(len(rows)), last)), last])
+        order = np.concatenate([dissected(block, np.setdiff1d(np.arange(len(rows)), last)), last])
         self._mine = np.searchsorted(everyones, rows[last])
-        self._factor = PanelFactor(
+        self._factor = PanelCholesky(
             block[order][:, order], kept=len(last), used=np.argsort(order)[len(foreign) :]
         )
 
@@ -116,14 +116,14 @@ class SplitCholesky:
             np.dot(self._inverse, self._on_separators, out=self._factor.kept)
 
 
-def _dissected(block: scipy.sparse.csr_array, rows: Indices) -> Indices:
+def dissected(block: scipy.sparse.csr_array, rows: Indices) -> Indices:
     """These rows in an order that keeps their factor sparse."""
     if len(rows) == 0:
         return rows
     return rows[_to_petsc(block[rows][:, rows]).getOrdering(nested_dissection())[0].getIndices()]
 
 
-def _to_scipy(matrix: PETSc.Mat) -> scipy.sparse.csr_array:
+def to_scipy(matrix: PETSc.Mat) -> scipy.sparse.csr_array:
     return scipy.sparse.csr_array(matrix.getValuesCSR()[::-1], shape=matrix.getSize())
 
 

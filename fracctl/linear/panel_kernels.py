@@ -1,4 +1,4 @@
-"""The loops by which `PanelFactor` factorises.
+"""The loops that find a factor's panels, and Cholesky's entries in them.
 
 Panel p has the columns 4p to 4p + 3 of L. `diagonal[p]` is the inverse of its triangle, and `below` has its
 other entries, in the `rows` from `starts[p]` to `starts[p + 1]`. Matrices are given by rows, both triangles.

@@ -1,4 +1,4 @@
-"""The triangular solves of `PanelFactor`, in one tour of the panels' elimination tree.
+"""Triangular solves with a factor in panels, in one tour of the panels' elimination tree.
 
 The rows of a panel are columns of its ancestors. So the unknowns that are in use are those on one path from
 the root, and they lie in a short stack, where each panel has the four `slots` from `tops[p]` on.
@@ -14,6 +14,7 @@ from fracctl.runtime.kernels import inline, kernel
 from fracctl.runtime.lanes import four, lane_sum, load_four, store
 
 BACKWARD, FORWARD, BOTH = 1, 2, 3
+_UNUSED = np.zeros(0)
 
 
 class Factor(NamedTuple):
@@ -43,6 +44,17 @@ class Work(NamedTuple):
     known: Floats
     eliminated: Floats
     places: Indices
+
+
+def forward(factor: Factor, work: Work, b: Floats) -> None:
+    """halfway ← L⁻¹b."""
+    # The kernel would be compiled again for an array that is read-only.
+    tour(factor, work, _UNUSED, b if b.flags.writeable else b.copy(), _UNUSED, 0.0, 0.0, FORWARD)
+
+
+def backward(factor: Factor, work: Work, x: Floats) -> None:
+    """x ← L⁻ᵀ halfway."""
+    tour(factor, work, x, _UNUSED, _UNUSED, 0.0, 0.0, BACKWARD)
 
 
 @kernel

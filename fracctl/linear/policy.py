@@ -1,8 +1,11 @@
 """Choosing the solver for a sparse matrix, and making sure that a solve succeeded."""
 
+from contextlib import suppress
+
 from petsc4py import PETSc
 
 from fracctl.linear.cholesky import SplitCholesky, separators, use_serial_cholesky
+from fracctl.linear.lu import SerialLU
 from fracctl.runtime.errors import ConvergenceError
 
 # Multigrid takes over where the factor grows too large: in 3D its cost grows with the square of the nodes.
@@ -27,7 +30,7 @@ def positive_definite_solver(
     pc = solver.getPC()
     if not direct:
         pc.setType("gamg")
-    elif matrix.comm.size == 1 and (dim == 1 or matrix.getSize()[0] < _FEWEST_NODES_FOR_PANELS):
+    elif matrix.comm.size == 1 and not _panels_pay(matrix, dim):
         use_serial_cholesky(pc)
     else:
         pc.setType("python")
@@ -41,6 +44,15 @@ def positive_definite_solver(
     return solver
 
 
+def speed_up_lu(solver: PETSc.KSP, *, dim: int) -> None:
+    """Replace PETSc's own LU by one in panels where that pays. The matrix has to stay as it is."""
+    matrix = solver.getOperators()[0]
+    if _panels_pay(matrix, dim):
+        with suppress(ArithmeticError):
+            solver.setPC(PETSc.PC().createPython(SerialLU(matrix), comm=matrix.comm))
+            solver.setOperators(matrix)
+
+
 def bare_factor(solver: PETSc.KSP) -> SplitCholesky | None:
     """The factor, set up, if a solve is nothing but that, and no option asks PETSc to watch it."""
     pc, options = solver.getPC(), PETSc.Options(solver.getOptionsPrefix()).getAll()
@@ -49,6 +61,10 @@ def bare_factor(solver: PETSc.KSP) -> SplitCholesky | None:
     solver.setUp()
     factor = pc.getPythonContext()
     return factor if isinstance(factor, SplitCholesky) and not pc.getFailedReason() else None
+
+
+def _panels_pay(matrix: PETSc.Mat, dim: int) -> bool:
+    return dim > 1 and matrix.getSize()[0] >= _FEWEST_NODES_FOR_PANELS
 
 
 def _factor_is_small(matrix: PETSc.Mat, dim: int) -> bool:

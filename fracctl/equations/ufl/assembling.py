@@ -78,6 +78,15 @@ class FormMatrix:
         else:
             dolfinx.fem.assemble_matrix(self._csr, form.compiled)
 
+    def finish(self) -> None:
+        """End the assembly for good, and drop the zeros: most entries, if a form holds in a region only."""
+        self.petsc.assemble()
+        pointers, columns, values = self.petsc.getValuesCSR()
+        kept = values != 0
+        csr = np.append(0, np.cumsum(kept))[pointers].astype(PETSc.IntType), columns[kept], values[kept]
+        self.petsc = PETSc.Mat().createAIJ(self.petsc.getSizes(), csr=csr, comm=self.petsc.comm)
+        self._csr = None
+
     def times(self, values: Floats) -> Floats:
         self.right[:] = values
         self.petsc.mult(self.right_vec, self.left_vec)

@@ -10,7 +10,7 @@ from fracctl.equations.ufl.jacobian import Jacobian
 from fracctl.equations.ufl.residual import Residual
 from fracctl.equations.ufl.simplified_newton import FieldNorms, simplified_newton
 from fracctl.equations.ufl.stage import StageEquation
-from fracctl.linear.policy import check_converged
+from fracctl.linear.policy import check_converged, speed_up_lu
 from fracctl.runtime.arrays import Floats, Indices
 from fracctl.runtime.parallel import global_any, lasting
 
@@ -51,6 +51,8 @@ class StageSolver:
         has_options = any(name.startswith(own) for name in PETSc.Options().getAll())
         is_linear = F.is_affine and self.jacobian.is_constant and not has_options
         self._takes_one_solve = is_linear and self.jacobian.rounding_error() <= _ACCURATE_SOLVE
+        if self._takes_one_solve and self.jacobian.is_serial_lu and first.time is not None:
+            speed_up_lu(self.jacobian.solver, dim=W.mesh.topology.dim)
         self.gains_from_guess = not (self._takes_one_solve or has_options)
         self._norms = FieldNorms(W)
         self._kept: dict[int, Jacobian] = {}

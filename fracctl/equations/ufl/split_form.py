@@ -35,7 +35,7 @@ class SplitForm:
                 bilinear = InstantForm(variables, self.derivatives[key], name)
                 self.matrices[key] = FormMatrix(bilinear)
                 self.matrices[key].add(bilinear, variables.zero)
-                self.matrices[key].petsc.assemble()
+                self.matrices[key].finish()
         zeros = {unknowns[key]: ufl.zero(unknowns[key].ufl_shape) for key in constant}
         rest = ufl.algorithms.expand_derivatives(ufl.replace(form, zeros))
         self._rest = None if rest.empty() else InstantForm(variables, rest, name)
