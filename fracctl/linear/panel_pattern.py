@@ -42,13 +42,13 @@ class PanelPattern:
 
     def factor(self, diagonal: Floats, below: Floats) -> Factor:
         slots = np.append(np.add.outer(self._tops, np.arange(WIDTH)), np.arange(self._kept)).astype(np.uint32)
-        return Factor(self.starts, slots[self.rows], diagonal, below, self._parents, self._tops)
+        return Factor(self.starts, slots[self.rows], diagonal.ravel(), below.ravel(), self._parents, self._tops)
 
     def work(self, used: Indices) -> Work:
         """Right-hand sides and solutions are to have the entries of these unknowns. The others are zero."""
         size, height = self.padded.shape[0], int(self._tops.max(initial=self._kept)) + WIDTH
         b, halfway, x, known = (aligned_zeros(length) for length in (size, size, size, height))
-        return Work(b, halfway, x, known, aligned_zeros(height, WIDTH), self._places[used].astype(np.uint32))
+        return Work(b, halfway, x, known, aligned_zeros(WIDTH * height), self._places[used].astype(np.uint32))
 
 
 def index_arrays(matrix: scipy.sparse.csr_array) -> tuple[Indices, Indices]:

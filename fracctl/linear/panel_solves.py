@@ -4,7 +4,7 @@ The rows of a panel are columns of its ancestors. So the unknowns that are in us
 the root, and they lie in a short stack, where each panel has the four `slots` from `tops[p]` on.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,10 @@ _UNUSED = np.zeros(0)
 
 
 class Factor(NamedTuple):
-    """As in `panel_kernels`, with slots for rows. A panel at the root has the parent −1."""
+    """As in `panel_kernels`, with slots for rows. A panel at the root has the parent −1.
+
+    The arrays are flat, so that the compiler knows their strides.
+    """
 
     starts: Indices
     slots: Indices
@@ -85,49 +88,69 @@ def tour(
             at = WIDTH * p
             store(b, at, load_four(b, at) + gain * load_four(coupling, at) * load_four(x, at))
         finished, next_top = p, factor.tops[p - 1] if p else 0
-        while halves & FORWARD and finished >= 0 and factor.tops[finished] >= next_top:
+        while halves & FORWARD and finished >= 0 and factor.tops[np.uint64(finished)] >= next_top:
             _eliminate(factor, work, finished)
-            finished = factor.parents[finished]
+            finished = factor.parents[np.uint64(finished)]
     for slot, place in enumerate(range(WIDTH * panels, len(b))):
         x[place] = work.known[slot]
         if halves == BOTH:
             b[place] += gain * coupling[place] * x[place]
-        work.known[slot] = b[place] - lane_sum(load_four(work.eliminated, slot))
-        store(work.eliminated, slot, four(0.0, 0.0, 0.0, 0.0))
+        work.known[slot] = b[place] - _take_sum(work.eliminated, slot)
     for i in range(len(places) if halves & BACKWARD else 0):
         out[i] = x[places[i]]
 
 
 @inline
 def _substitute(factor: Factor, work: Work, p: int) -> None:
-    slots, below, known, top = factor.slots, factor.below, work.known, factor.tops[p]
+    slots, below, known, top = factor.slots, factor.below, work.known, factor.tops[np.uint64(p)]
     # From the last row on: the first ones wait for the parent. Two sums halve the wait for each other.
-    first, k = factor.starts[p], factor.starts[p + 1]
-    rest = load_four(work.halfway, WIDTH * p)
-    other = four(0.0, 0.0, 0.0, 0.0)
+    first, k = factor.starts[np.uint64(p)], factor.starts[np.uint64(p + 1)]
+    rest, other = load_four(work.halfway, WIDTH * p), four(0.0, 0.0, 0.0, 0.0)
     while k - first >= 2:
         k -= 2
-        other -= load_four(below, k + 1) * known[slots[np.uint64(k + 1)]]
-        rest -= load_four(below, k) * known[slots[np.uint64(k)]]
+        other -= load_four(below, WIDTH * (k + 1)) * known[slots[np.uint64(k + 1)]]
+        rest -= load_four(below, WIDTH * k) * known[slots[np.uint64(k)]]
     if k > first:
-        other -= load_four(below, first) * known[slots[np.uint64(first)]]
+        other -= load_four(below, WIDTH * first) * known[slots[np.uint64(first)]]
     store(known, top, rest + other)
-    x = load_four(factor.diagonal, p) * known[top]
+    x = load_four(factor.diagonal, WIDTH**2 * p) * known[top]
     for c in range(1, WIDTH):
-        x += load_four(factor.diagonal, (p, c)) * known[np.uint64(top + c)]
+        x += load_four(factor.diagonal, WIDTH * (WIDTH * p + c)) * known[np.uint64(top + c)]
     store(known, top, x)
     store(work.x, WIDTH * p, x)
 
 
 @inline
 def _eliminate(factor: Factor, work: Work, p: int) -> None:
-    eliminated, top, at, t = work.eliminated, factor.tops[p], WIDTH * p, factor.diagonal[np.uint64(p)]
-    z = zero = four(0.0, 0.0, 0.0, 0.0)
-    for c in range(WIDTH):
-        rest = work.b[np.uint64(at + c)] - lane_sum(load_four(eliminated, top + c))
-        z += four(t[0, c], t[1, c], t[2, c], t[3, c]) * rest
-        store(eliminated, top + c, zero)
-    store(work.halfway, at, z)
-    for k in range(np.uint64(factor.starts[p]), np.uint64(factor.starts[p + 1])):
-        slot = factor.slots[k]
-        store(eliminated, slot, load_four(eliminated, slot) + load_four(factor.below, k) * z)
+    eliminated, slots, below, top = work.eliminated, factor.slots, factor.below, factor.tops[np.uint64(p)]
+    b, t = work.b[np.uint64(WIDTH * p) :], factor.diagonal[np.uint64(WIDTH**2 * p) :]
+    r0, r1 = b[0] - _take_sum(eliminated, top), b[1] - _take_sum(eliminated, top + 1)
+    r2, r3 = b[2] - _take_sum(eliminated, top + 2), b[3] - _take_sum(eliminated, top + 3)
+    z = four(
+        t[0] * r0,
+        t[4] * r0 + t[5] * r1,
+        t[8] * r0 + t[9] * r1 + t[10] * r2,
+        (t[12] * r0 + t[13] * r1) + (t[14] * r2 + t[15] * r3),
+    )
+    store(work.halfway, WIDTH * p, z)
+    # A counted loop would be unrolled eightfold, which costs the many short panels two more wrong guesses.
+    k, stop = factor.starts[np.uint64(p)], factor.starts[np.uint64(p + 1)]
+    while stop - k >= 2:
+        _add_row(eliminated, slots, below, k, z)
+        _add_row(eliminated, slots, below, k + 1, z)
+        k += 2
+    if k < stop:
+        _add_row(eliminated, slots, below, k, z)
+
+
+@inline
+def _take_sum(eliminated: Floats, slot: int) -> float:
+    total = lane_sum(load_four(eliminated, WIDTH * slot))
+    store(eliminated, WIDTH * slot, four(0.0, 0.0, 0.0, 0.0))
+    return total
+
+
+@inline
+def _add_row(eliminated: Floats, slots: Indices, below: Floats, k: int, z: Any) -> None:
+    at = WIDTH * slots[np.uint64(k)]
+    store(eliminated, at, load_four(eliminated, at) + load_four(below, WIDTH * k) * z)

@@ -1,5 +1,7 @@
 """Forms of one instant as numbers, as owned entries of vectors, and as matrices. All of it is collective."""
 
+from typing import Any
+
 import dolfinx
 import dolfinx.fem.petsc
 import numpy as np
@@ -8,6 +10,7 @@ from dolfinx.fem import Function
 from petsc4py import PETSc
 
 from fracctl.equations.ufl.inputs import owned_size
+from fracctl.equations.ufl.packing import packer
 from fracctl.equations.ufl.variables import Snapshot, Variables
 from fracctl.runtime.arrays import Floats
 from fracctl.runtime.compiling import compile_form
@@ -25,22 +28,25 @@ class InstantForm:
         # A form without unknowns is assembled once.
         fast = not self.varying.isdisjoint(variables.unknowns.values())
         self.compiled = compile_form(form, name=name, fast=fast)
-        self.move_to = variables.mover(self.varying)
+        self._move_to, self._pack = variables.mover(self.varying), packer(self.compiled, form.coefficients())
         self._constants = None if variables.U.t in self.varying else dolfinx.fem.pack_constants(self.compiled)
         if len(form.arguments()) == 1:
             space = form.arguments()[0].ufl_function_space()
             self._vector, self._is_shared = Function(space).x, variables.U.comm.size > 1
             self._entries, self._size = self._vector.array, owned_size(space)
 
+    def packed(self, at: Snapshot) -> tuple[Any, Any]:
+        """Its constants and coefficients, for an assembler. None leaves the constants to that."""
+        self._move_to(at)
+        return self._constants, self._pack()
+
     def local_integral(self, at: Snapshot) -> float:
         """This rank's part of a functional."""
-        self.move_to(at)
-        return dolfinx.fem.assemble_scalar(self.compiled, self._constants)
+        return dolfinx.fem.assemble_scalar(self.compiled, *self.packed(at))
 
     def vector(self, at: Snapshot) -> Floats:
-        self.move_to(at)
         self._entries.fill(0.0)
-        dolfinx.fem.assemble_vector(self._entries, self.compiled, self._constants)
+        dolfinx.fem.assemble_vector(self._entries, self.compiled, *self.packed(at))
         if self._is_shared:
             self._vector.scatter_reverse(dolfinx.la.InsertMode.add)
         return self._entries[: self._size].copy()
@@ -72,11 +78,11 @@ class FormMatrix:
 
     def add(self, form: InstantForm, at: Snapshot) -> None:
         """Assemble a form into it. `petsc.assemble()` must follow."""
-        form.move_to(at)
+        _, coefficients = form.packed(at)  # the constants of a Jacobian change
         if self._csr is None:
-            dolfinx.fem.petsc.assemble_matrix(self.petsc, form.compiled)
+            dolfinx.fem.petsc.assemble_matrix(self.petsc, form.compiled, coeffs=coefficients)
         else:
-            dolfinx.fem.assemble_matrix(self._csr, form.compiled)
+            dolfinx.fem.assemble_matrix(self._csr, form.compiled, coeffs=coefficients)
 
     def finish(self) -> None:
         """End the assembly for good, and drop the zeros: most entries, if a form holds in a region only."""

@@ -3,8 +3,6 @@
 import math
 from collections.abc import Iterator
 
-from mpi4py import MPI
-
 import numpy as np
 from dolfinx.fem import FunctionSpace
 
@@ -12,7 +10,7 @@ from fracctl.equations.ufl.inputs import owned_size
 from fracctl.equations.ufl.jacobian import Jacobian
 from fracctl.equations.ufl.stage import StageEquation
 from fracctl.runtime.arrays import Floats, Indices
-from fracctl.runtime.parallel import lasting
+from fracctl.runtime.parallel import lasting, summed_over_ranks
 
 # The relative error that may be left in each field.
 _TOLERANCE = 1e-13
@@ -30,10 +28,10 @@ class FieldNorms:
         self._fields = list(_fields(W, owned_size(W))) if W.num_sub_spaces else [slice(None)]
 
     def __call__(self, *vectors: Floats) -> list[list[float]]:
-        squares = np.array([[np.vdot(v[field], v[field]) for field in self._fields] for v in vectors])
+        squares = [[float(v[field] @ v[field]) for field in self._fields] for v in vectors]
         if self._comm.size > 1:
-            self._comm.Allreduce(MPI.IN_PLACE, squares)
-        return np.sqrt(squares).tolist()
+            squares = summed_over_ranks(self._comm, squares).tolist()
+        return [[math.sqrt(square) for square in row] for row in squares]
 
 
 def simplified_newton(

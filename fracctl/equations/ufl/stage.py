@@ -27,7 +27,7 @@ class StageEquation:
         self._F, self._step, self._controls, self._handed = F, step, controls, handed
         self._per_time, self._explicit = scheme.rate, scheme.explicit
         self._position, self._shares = scheme.stages[len(earlier) - 1] if scheme.stages else Stage(0.0, ())
-        self._start = np.dot(self._shares, earlier)
+        self._start = earlier[0] if self._shares == (1.0,) else np.dot(self._shares, earlier)
         self._control = between(controls, step, self._position)
         self.time = (step + 1) * scheme.grid.dt if scheme.stages else None
 
@@ -57,7 +57,9 @@ class StageEquation:
             row -= self._per_time * share * by_rate
 
     def _at_stage(self, y: Floats) -> Snapshot:
-        return Snapshot(self._step, self._position, y, self._per_time * (y - self._start), self._control)
+        rate = y - self._start
+        rate *= self._per_time
+        return Snapshot(self._step, self._position, y, rate, self._control)
 
     def _at_start(self, rate: Floats) -> Snapshot:
         return Snapshot(self._step, 0.0, self._start, rate, self._controls[self._step])
