@@ -42,7 +42,9 @@ class PanelPattern:
 
     def factor(self, diagonal: Floats, below: Floats) -> Factor:
         slots = np.append(np.add.outer(self._tops, np.arange(WIDTH)), np.arange(self._kept)).astype(np.uint32)
-        return Factor(self.starts, slots[self.rows], diagonal.ravel(), below.ravel(), self._parents, self._tops)
+        return Factor(
+            self.starts, slots[self.rows], diagonal.ravel(), below.ravel(), self._parents, self._tops
+        )
 
     def work(self, used: Indices) -> Work:
         """Right-hand sides and solutions are to have the entries of these unknowns. The others are zero."""

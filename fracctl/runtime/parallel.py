@@ -123,7 +123,9 @@ def global_any(comm: MPI.Comm, flags: ArrayLike) -> bool:
     return _reduced(comm, np.any(flags), MPI.MAX) > 0
 
 
-def _reduced(comm: MPI.Comm, local: ArrayLike, op: MPI.Op) -> float:
+def _reduced(comm: MPI.Comm, local: np.generic, op: MPI.Op) -> float:
+    if comm.size == 1:
+        return float(local)
     buffer = np.array([local], dtype=np.float64)
     comm.Allreduce(MPI.IN_PLACE, buffer, op=op)
     return float(buffer[0])

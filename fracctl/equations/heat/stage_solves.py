@@ -1,14 +1,6 @@
-"""The linear systems of a sweep through time, each of which needs the solution of the one before.
-
-With C the capacity matrix and y′ that solution, a stage solves
-
-    (rate C + K) y = known + start C y′ − explicit K y′.
-
-`known` does not depend on y′. So a stage is handed over before y′ is there, and gets y′ in return.
-"""
+"""The solves of linear heat conduction's stages: one by one, or as a `Sweep`."""
 
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 from petsc4py import PETSc
@@ -18,16 +10,6 @@ from fracctl.equations.schemes import Instant, Scheme
 from fracctl.linear.cholesky import SplitCholesky
 from fracctl.linear.policy import check_converged, positive_definite_solver
 from fracctl.runtime.arrays import Floats
-
-
-class Sweep(Protocol):
-    """One sweep. A solution that it returns lasts until the next call."""
-
-    def advance(self, known: Floats, start: float, when: Instant, explicit_at: Instant) -> Floats:
-        """Take a stage, with K at these times on its two sides, and return y′. `known` may be overwritten."""
-
-    def finish(self) -> Floats:
-        """The solution of the last stage."""
 
 
 class StageSolver:
@@ -75,7 +57,7 @@ class PlainSweep:
     """One solve after another, from the initial and with the given temperatures, or from and with zeros."""
 
     def __init__(self, solver: StageSolver, *, with_data: bool) -> None:
-        self._solver, self._with_data = solver, with_data
+        self._solver, self._with_data, self.stored = solver, with_data, solver.terms.stored
         self._last = solver.terms.initial if with_data else np.zeros_like(solver.terms.initial)
 
     def advance(self, known: Floats, start: float, when: Instant, explicit_at: Instant) -> Floats:
@@ -100,7 +82,7 @@ class OverlappingSweep:
     def __init__(self, solver: StageSolver, factor: SplitCholesky, capacity: Floats) -> None:
         """`capacity` is the diagonal of C, as the factor has `placed` it."""
         self._scheme, self._fixed = solver.scheme, solver.terms.fixed
-        self._factor, self._capacity = factor, capacity
+        self._factor, self._capacity, self.stored = factor, capacity, solver.terms.stored
         self._last, self._has_begun = np.zeros_like(solver.terms.initial), False
 
     def advance(self, known: Floats, start: float, when: Instant, explicit_at: Instant) -> Floats:

@@ -1,11 +1,13 @@
 """The map from a control to the state of an equation in UFL, and its adjoint."""
 
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fracctl.equations.ufl.forms import FormMaker
 from fracctl.equations.ufl.inputs import Dirichlet, dirichlet_values, initial_state, owned_size
+from fracctl.equations.ufl.linear import LinearResponse
 from fracctl.equations.ufl.newton import StageSolver
 from fracctl.equations.ufl.residual import Residual
 from fracctl.equations.ufl.stage import StageEquation, stage_type
@@ -25,7 +27,10 @@ _SINGULAR_MESSAGE = (
 
 
 class Levels(NamedTuple):
-    """The state at t = 0 and after every stage, the rows of its control, and which levels are samples."""
+    """The state at t = 0 and after every stage, the rows of its control, and which levels are samples.
+
+    A linear equation keeps the samples alone, as its adjoint needs no more.
+    """
 
     levels: Floats
     controls: Floats
@@ -68,13 +73,21 @@ class UFLEquation:
         if U.time.steady and not self._control_moves_jacobian and self._is_singular():
             raise InputError(_SINGULAR_MESSAGE)
         self._last_levels: Floats | None = None
+        is_linear = self._solver.takes_one_solve and not U.time.steady and LinearResponse.suits(self.residual)
+        self._response = LinearResponse(self.residual, scheme, self._solver.jacobian) if is_linear else None
 
     def solve(self, u: Floats) -> Levels:
         controls = self._variables.control_rows(u).copy()
+        if self._response:
+            return Levels(
+                self._uncontrolled + self._response(controls), controls, np.arange(len(self._samples))
+            )
         levels = self._settle(controls) if self.U.time.steady else self._march(controls)
         return Levels(levels, controls, self._samples)
 
     def adjoint(self, trajectory: Levels, source: Floats) -> Floats:
+        if self._response:
+            return self._variables.control_gradient(self._response.adjoint(source))
         levels, controls, samples = trajectory
         by_levels, by_controls = np.zeros(levels.shape), np.zeros(controls.shape)
         by_levels[samples] = source
@@ -84,6 +97,10 @@ class UFLEquation:
             adjoint = self._solver.transposed(level, stage, levels[level], -by_levels[level])
             handed = stage.hand_back(levels[level], adjoint, by_levels[self._earlier(level)], by_controls)
         return self._variables.control_gradient(by_controls)
+
+    @cached_property
+    def _uncontrolled(self) -> Floats:
+        return self._march(self._variables.control_rows(self.U.zeros()))[self._samples]
 
     def _settle(self, controls: Floats) -> Floats:
         """Always from the user's guess: a steady equation may have several solutions."""

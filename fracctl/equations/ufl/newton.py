@@ -30,6 +30,7 @@ class StageSolver:
 
     Attributes:
         jacobian: That of SNES.
+        takes_one_solve: Whether a stage is linear, with a Jacobian that never changes and is solved exactly.
         gains_from_guess: Whether `solve_nearby` is worth a try.
     """
 
@@ -50,16 +51,16 @@ class StageSolver:
         own = tuple(f"{prefix or ''}{part}_" for part in ("snes", "ksp", "pc", "mat"))
         has_options = any(name.startswith(own) for name in PETSc.Options().getAll())
         is_linear = F.is_affine and self.jacobian.is_constant and not has_options
-        self._takes_one_solve = is_linear and self.jacobian.rounding_error() <= _ACCURATE_SOLVE
-        if self._takes_one_solve and self.jacobian.is_serial_lu and first.time is not None:
+        self.takes_one_solve = is_linear and self.jacobian.rounding_error() <= _ACCURATE_SOLVE
+        if self.takes_one_solve and self.jacobian.is_serial_lu and first.time is not None:
             speed_up_lu(self.jacobian.solver, dim=W.mesh.topology.dim)
-        self.gains_from_guess = not (self._takes_one_solve or has_options)
+        self.gains_from_guess = not (self.takes_one_solve or has_options)
         self._norms = FieldNorms(W)
         self._kept: dict[int, Jacobian] = {}
 
     def solve(self, stage: StageEquation, guess: Floats) -> Floats:
         """By Newton's method with a line search. Raises `ConvergenceError`."""
-        if self._takes_one_solve:
+        if self.takes_one_solve:
             y = guess - self.jacobian.solve(stage.residual(guess))
             if not global_any(self._comm, ~np.isfinite(y)):
                 return y

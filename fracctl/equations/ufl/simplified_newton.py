@@ -28,7 +28,7 @@ class FieldNorms:
         self._fields = list(_fields(W, owned_size(W))) if W.num_sub_spaces else [slice(None)]
 
     def __call__(self, *vectors: Floats) -> list[list[float]]:
-        squares = [[float(v[field] @ v[field]) for field in self._fields] for v in vectors]
+        squares = [[float(np.vdot(v[field], v[field])) for field in self._fields] for v in vectors]
         if self._comm.size > 1:
             squares = summed_over_ranks(self._comm, squares).tolist()
         return [[math.sqrt(square) for square in row] for row in squares]
