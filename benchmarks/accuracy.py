@@ -2,9 +2,10 @@
 
     python -m benchmarks.accuracy orders --dim 2      # against rtol and s, on a mesh graded towards a corner
     python -m benchmarks.accuracy uniform --dim 3     # at the default rtol, where errors add up most
+    python -m benchmarks.accuracy gmsh --dim 3        # the same on gmsh's mesh, which has slivers in 3D
     python -m benchmarks.accuracy stretch --dim 2     # against the cells' aspect ratio
 
-The first two compare with the operator at a tighter rtol, and `stretch` with the identity Pᵀ A_fine P = A.
+The first three compare with the operator at a tighter rtol, and `stretch` with the identity Pᵀ A_fine P = A.
 """
 
 import argparse
@@ -12,6 +13,7 @@ import time
 
 from threadpoolctl import threadpool_limits
 
+from benchmarks.boxes import gmsh_box
 from tests.fractional.operators import energy_error, graded_corner, grid, jumbled, matrix, refinement_error
 
 ORDERS = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
@@ -40,7 +42,14 @@ def orders(dim):
 
 
 def uniform(dim):
-    shape = grid(*{1: (2000,), 2: (80, 40), 3: (14, 7, 7)}[dim])
+    at_the_default(dim, grid(*{1: (2000,), 2: (80, 40), 3: (14, 7, 7)}[dim]))
+
+
+def gmsh(dim):
+    at_the_default(dim, gmsh_box(dim, {2: 3000, 3: 1200}[dim]))
+
+
+def at_the_default(dim, shape):
     print(f"{dim}D, {len(shape[0])} nodes; s = {ORDERS[1::2]}")
     for kind in ("integral", "regional"):
         pairs = ([matrix(*shape, s, kind=kind, rtol=rtol) for rtol in (1e-6, 4e-8)] for s in ORDERS[1::2])
@@ -64,9 +73,10 @@ def stretch(dim):
 
 
 if __name__ == "__main__":
+    studies = {study.__name__: study for study in (orders, uniform, gmsh, stretch)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("study", choices=("orders", "uniform", "stretch"))
+    parser.add_argument("study", choices=studies)
     parser.add_argument("--dim", type=int, default=2, choices=(1, 2, 3))
     options = parser.parse_args()
     with threadpool_limits(1):
-        {"orders": orders, "uniform": uniform, "stretch": stretch}[options.study](options.dim)
+        studies[options.study](options.dim)

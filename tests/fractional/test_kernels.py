@@ -7,9 +7,9 @@ import numba
 import numpy as np
 import pytest
 
-from fracctl.runtime.lanes import WIDTH, load, store
 from fracctl.fractional.near.rules import rule_of_degree, rules
 from fracctl.fractional.power import power, power_tail, tail_approximant
+from fracctl.runtime.lanes import WIDTH, load, store
 
 
 @numba.njit

@@ -17,6 +17,7 @@ from tests.fractional.operators import (
     refinement_error,
     without_unused,
 )
+from tests.mesh.mesh_files import gmsh_model
 
 # vᵀAv on the box in 1D, 2D and 3D, for v = 1 (integral) and v = x (regional), with a free boundary.
 EXACT_ENERGIES = {
@@ -103,6 +104,19 @@ def test_rtol_bounds_the_error_of_every_function(kind, s):
 def test_needles_at_a_corner_in_3d():
     shape = graded_corner(3, 2)
     assert energy_error(matrix(*shape, 0.1), matrix(*shape, 0.1, rtol=5e-8)) < 1e-6
+
+
+def test_the_slivers_of_an_unstructured_mesh_leave_room_for_the_other_errors():
+    with gmsh_model(MeshSizeMin=0.26, MeshSizeMax=0.26) as gmsh:
+        gmsh.model.occ.addBox(0, 0, 0, 2, 1, 1)
+        gmsh.model.occ.synchronize()
+        gmsh.model.mesh.generate(3)
+        tags, points, _ = gmsh.model.mesh.getNodes()
+        shape = (
+            points.reshape(-1, 3)[np.argsort(tags)],
+            gmsh.model.mesh.getElements(3)[2][0].reshape(-1, 4) - 1,
+        )
+    assert energy_error(matrix(*shape, 0.75), matrix(*shape, 0.75, rtol=3e-8)) < 0.4e-6
 
 
 def test_stretched_cells(caplog):

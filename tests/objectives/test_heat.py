@@ -179,9 +179,33 @@ def test_options_reach_the_solver_and_its_failure_is_raised(comm):
         del options["pc_type"], options["ksp_max_it"]
 
 
-def test_one_sweep_serves_value_state_and_gradient_until_the_control_changes(comm):
+@pytest.fixture
+def watched():
+    """A prefix with an option for the KSP, which makes every solve go through that."""
+    options = PETSc.Options("watched_")
+    options["ksp_error_if_not_converged"] = False
+    yield "watched_"
+    del options["ksp_error_if_not_converged"]
+
+
+@pytest.mark.parametrize("theta", [0.5, 0.7, 1, None])
+def test_overlapping_solves_give_what_plain_ones_do(comm, theta, watched, monkeypatch):
+    monkeypatch.setattr(policy, "_FEWEST_NODES_FOR_PANELS", 0)
+    U = halved(comm, 2, 12)
+    u, boundary = wave(U), {"xmin": {"temperature": lambda t, x: 1 + t}, "default": {"transfer": 0.5}}
+    plain = everything(U, boundary=boundary, theta=theta, options_prefix=watched)
+    overlapping = plain.replace(options_prefix="overlapping_")
+    assert np.isnan(overlapping.value(np.nan * u))  # and leaves no trace
+    solves = []
+    overlapping.equation.solver.setMonitor(lambda *_: solves.append(1))
+    np.testing.assert_allclose(overlapping.state(u), plain.state(u), atol=1e-12)
+    assert U.norm(overlapping.gradient(u) - plain.gradient(u)) < 1e-12 * U.norm(plain.gradient(u))
+    assert not solves
+
+
+def test_one_sweep_serves_value_state_and_gradient_until_the_control_changes(comm, watched):
     U = halved(comm)
-    f, u = everything(U, boundary=None, theta=0.5), wave(U)
+    f, u = everything(U, boundary=None, theta=0.5, options_prefix=watched), wave(U)
     f.value(U.zeros())
     solves = []
     f.equation.solver.setMonitor(lambda _, iteration, __: solves.append(iteration))

@@ -3,9 +3,12 @@ import numpy as np
 import pytest
 import ufl
 from dolfinx import fem
+from petsc4py import PETSc
 from ufl import div, dot, ds, dx, grad, inner
 
 import fracctl as fc
+from fracctl.equations.ufl.packing import packer
+from fracctl.linear import policy
 from fracctl.runtime.parallel import global_max, global_sum
 from tests.objectives.bodies import unit_box, wave
 from tests.objectives.pde_checks import assert_exact_gradient, left_dofs
@@ -52,6 +55,46 @@ def test_heat_in_ufl_is_the_built_in_heat(comm, mass, theta):
     assert U.norm(general.gradient(u) - heat.gradient(u)) < 1e-10 * U.norm(heat.gradient(u))
     np.testing.assert_allclose(general.state(u), heat.state(u), atol=1e-10)
     np.testing.assert_array_equal(general.target, heat.target)
+
+
+@pytest.mark.parametrize("theta", [None, 0.6])
+def test_the_sweeps_of_a_linear_equation_give_what_newton_does(comm, theta, monkeypatch):
+    monkeypatch.setattr(policy, "_FEWEST_NODES_FOR_PANELS", 0)
+    U = fc.SpaceTime(unit_box(comm, 2, 5), T=1, steps=3)
+
+    def residual(t, y, y_t, u, v):  # neither matrix is symmetric
+        return ((y_t + y.dx(0) - u - t) * (v + v.dx(0) / 20) + dot(grad(y), grad(v)) / 10) * dx
+
+    swept = fc.PDE(
+        U,
+        U.V,
+        residual=residual,
+        cost=lambda y: y**4 * dx,
+        initial=lambda x: x[1],
+        bcs=lambda t: [fem.dirichletbc(1 + t, left_dofs(U.V), U.V)],
+        theta=theta,
+    )
+    options, u = PETSc.Options("newton_"), wave(U)
+    options["snes_max_it"] = 5
+    newton = swept.replace(options_prefix="newton_")
+    del options["snes_max_it"]
+    assert len(swept.equation.solve(u).levels) == swept.equation.scheme.samples
+    np.testing.assert_allclose(swept.state(u), newton.state(u), atol=1e-12)
+    assert U.norm(swept.gradient(u) - newton.gradient(u)) < 1e-12 * U.norm(newton.gradient(u))
+
+
+@pytest.mark.parametrize("element", [("Lagrange", 2, (2,)), ("N1curl", 1)], ids=lambda element: element[0])
+def test_coefficients_are_packed_as_dolfinx_packs_them(comm, element):
+    domain = unit_box(comm, 2, 3)
+    a, b = (fem.Function(fem.functionspace(domain, given)) for given in (("Lagrange", 1), element))
+    form = a * dx + dot(b, b) * ds
+    compiled, random = fem.form(form), np.random.default_rng(0)
+    a.x.array[:] = 7
+    pack = packer(compiled, form.coefficients())
+    assert (a.x.array == 7).all()
+    for function in (a, b):
+        function.x.array[:] = random.normal(size=len(function.x.array))
+    np.testing.assert_equal(pack(), fem.pack_coefficients(compiled))
 
 
 @pytest.mark.parametrize("theta", [None, 0.5])

@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 import fracctl as fc
+from fracctl.solvers import tuning
+from fracctl.solvers.quasi_newton.masked_gram import MaskedGram
 from tests.solvers.posing import Quartic, clarabel_optimum, envelope, line, paper_1d, paper_2d, square
 from tests.solvers.rods import rod, symmetric_rod
 from tests.support import by_position
@@ -179,6 +181,44 @@ def test_a_run_goes_on_from_any_state_as_it_would_have(name):
         assert (resumed.resumed_at, resumed.iterations) == (state.iteration, whole.iterations)
         assert resumed.warnings == whole.warnings
         np.testing.assert_allclose(resumed.u, whole.u, atol=1e-5)
+
+
+def test_conjugate_gradients_end_at_the_same_point_sooner_and_can_be_resumed(monkeypatch):
+    problem, states = rod(64, 16, alpha=1e-3, beta=1e-4, p=0.5, gamma=5e-3), []
+    whole = fc.solve(problem, effort=0.01, tolerance=1e-10, callback=lambda at: states.append(at.state))
+    midway = next(state for state in states if "method.search.conjugate.direction.u" in state.arrays)
+    assert fc.solve(problem, effort=0.01, tolerance=1e-10, start=midway).iterations == whole.iterations
+    monkeypatch.setattr(tuning, "CONJUGATE_CONDITION", 0)
+    without = fc.solve(problem, effort=0.01, tolerance=1e-10)
+    np.testing.assert_allclose(whole.u, without.u, atol=1e-6)
+    assert whole.converged
+    assert whole.iterations < without.iterations
+
+
+def test_a_creeping_edge_is_stopped_once_its_steps_do_not_pay(monkeypatch):
+    problem = rod(600, 4, alpha=1e-3, beta=1e-4, s=0.5, p=0.5, gamma=0.01)
+    best = fc.solve(problem, effort=0.01)
+    narrow = best.u, envelope(best) * (np.abs(problem.U.points[:, 0] - 0.5) < 0.3)
+    monkeypatch.setattr(tuning, "LONGEST_TRIAL", 2)  # which leaves the edge to the last descent
+    patient = fc.solve(problem, start=narrow, effort=0.001)
+    monkeypatch.setattr(tuning, "GAIN_PER_NODE", 1e-6)  # as on a mesh of millions
+    hasty = fc.solve(problem, start=narrow, effort=0.001)
+    assert_solved(hasty)
+    assert hasty.iterations < patient.iterations
+    assert patient.objective < hasty.objective < 1.01 * patient.objective
+
+
+def test_the_masked_gram_matrix_follows_its_mask_and_its_rows():
+    random, gram = np.random.default_rng(0), MaskedGram()
+    rows, mask = np.zeros((0, 9000)), random.random(9000) < 0.6
+    for added in (3, 1, 0, 1, 2, -2, 1, -1, 0):
+        if added < 0:
+            matrix = random.normal(size=(len(rows) + added, len(rows)))
+            gram.mix(matrix)
+            rows = matrix @ rows
+        rows = np.vstack([rows, random.normal(size=(max(added, 0), 9000))])
+        mask = mask ^ (random.random(9000) < 0.05)
+        np.testing.assert_allclose(gram.at(rows, mask, rows, mask), rows * mask @ rows.T, atol=1e-8)
 
 
 def test_a_state_with_a_missing_or_unknown_entry_is_refused():
