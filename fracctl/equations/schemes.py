@@ -7,6 +7,7 @@ A step from y⁰ = y_n passes through the levels y¹, y², …, the last of whic
 The control and the equation's data are linear between the times of the grid.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -15,7 +16,7 @@ import numpy as np
 
 from fracctl.runtime.arrays import Floats
 from fracctl.runtime.errors import InputError, check_number
-from fracctl.spaces.time_grid import TimeGrid, along_time
+from fracctl.spaces.time_grid import TimeGrid
 
 # The diagonal of the default scheme's tableau. The scheme is L-stable from 0.1804 on. At this value no
 # decaying mode overshoots by more than 0.6 %; with two stages the worst overshoots by 21 %.
@@ -102,15 +103,22 @@ class Scheme:
         positions = [self.stages[index].position for index in self.sampled_stages]
         return np.append(0.0, np.add.outer(np.arange(self.grid.steps), positions))
 
-    def apply_mass(self, sampled: Floats) -> Floats:
-        """The mass matrix in time by which costs integrate over the samples."""
+    def mass_rows(self, sampled: Floats) -> Iterable[Floats]:
+        """The rows of the product with the mass matrix in time, by which costs integrate over the samples.
+
+        A row of `sampled` may be overwritten once its own product has been taken.
+        """
         if self.stride == 1:
-            return self.grid.apply_mass(sampled)
+            return (
+                map(np.multiply, self.grid.weights, sampled)
+                if self.grid.lumped
+                else self.grid.apply_mass(sampled)
+            )
         weights = np.zeros(self.samples)
         weights[: -1 : self.stride] = self.rule[0]
         for offset, index in enumerate(self.sampled_stages, start=1):
             weights[offset :: self.stride] += self.rule[index + 1]
-        return along_time(self.grid.dt * weights, sampled) * sampled
+        return map(np.multiply, self.grid.dt * weights, sampled)
 
     @property
     def delivery_weights(self) -> Floats:

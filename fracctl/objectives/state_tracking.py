@@ -85,14 +85,15 @@ class StateTracking:
 
     def evaluate(self, values: Floats) -> tuple[float, Floats]:
         """The cost of a state at the scheme's samples, and its partial derivatives by those values."""
-        misfit = values - self._sampled_target
+        # Row by row, so that a single array of this size is made.
+        derivative = values - self._sampled_target
         if self._root is not None:
-            misfit *= self._root
-        derivative = self._scheme.apply_mass(misfit)
-        factor = self.weight if self._root is None else 1.0
-        for row in derivative:  # row by row, so that no further array of this size is made
-            np.multiply(factor, self.patch.apply_mass(row), out=row)
-        twice = np.vdot(misfit, derivative)
+            derivative *= self._root
+        factor, twice = self.weight if self._root is None else 1.0, 0.0
+        for misfit, in_time in zip(derivative, self._scheme.mass_rows(derivative), strict=True):
+            row = factor * self.patch.apply_mass(in_time)
+            twice += misfit @ row
+            misfit[:] = row
         if self._root is not None:
             derivative *= self._root
         if self.final_weight:

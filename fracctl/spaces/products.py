@@ -1,9 +1,12 @@
-"""Applying a PETSc matrix to arrays of nodal values."""
+"""Products of arrays of nodal values: with a PETSc matrix, and with each other."""
 
 import numpy as np
 from petsc4py import PETSc
 
 from fracctl.runtime.arrays import Floats
+
+# Beyond so many entries, fresh memory for a product costs more than einsum's slower loop.
+_LARGE = 2**20
 
 
 class Multiplier:
@@ -29,3 +32,8 @@ def multiply(matrix: PETSc.Mat, values: Floats) -> Floats:
     for index in np.ndindex(products.shape[:-1]):
         times(values[index], out=products[index])
     return products
+
+
+def weighted_sums(u: Floats, v: Floats, weights: Floats) -> Floats:
+    """Σ u v weights, along the last axis."""
+    return np.einsum("...i,...i,i->...", u, v, weights) if np.size(u) > _LARGE else (u * v) @ weights

@@ -17,6 +17,7 @@ from fracctl.runtime.parallel import failing_together, global_sum, require_memor
 from fracctl.spaces.by_position import ByPosition
 from fracctl.spaces.nodal import NodalSpace
 from fracctl.spaces.own_order import in_own_order
+from fracctl.spaces.products import weighted_sums
 from fracctl.spaces.time_grid import TimeGrid
 from fracctl.spaces.trace import Trace
 
@@ -127,7 +128,7 @@ class SpaceTime:
         """The discrete L²(I×Ω) product."""
         u, v = (in_own_order(self, a, "u") if isinstance(a, ByPosition) else a for a in (u, v))
         if self.mass == "lumped":
-            return global_sum(self.comm, self.time_weights @ ((u * v) @ self.node_weights))
+            return global_sum(self.comm, self.time_weights @ weighted_sums(u, v, self.node_weights))
         return global_sum(self.comm, np.vdot(u, self.apply_mass(v)))
 
     def norm(self, u: Floats) -> float:

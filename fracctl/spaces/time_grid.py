@@ -51,10 +51,10 @@ class TimeGrid:
             weighted[:-1] += self.dt / 6 * values[1:]
         return weighted
 
-    def solve_mass(self, values: Floats) -> Floats:
-        """The inverse of `apply_mass`."""
+    def solve_mass(self, values: Floats, *, overwrite: bool = False) -> Floats:
+        """The inverse of `apply_mass`, which may be allowed to `overwrite` the values."""
         if self.lumped:
-            return values / along_time(self.weights, values)
+            return np.divide(values, along_time(self.weights, values), out=values if overwrite else None)
         bands = np.stack([np.full(self.steps + 1, self.dt / 6), 2 / 3 * self.weights])
         columns = values.reshape(len(values), values[0].size)
         solved = scipy.linalg.solveh_banded(bands, columns, check_finite=False)

@@ -106,9 +106,10 @@ class HeatTerms:
         return load if self.U.trace is None else self.U.trace.extend(load)
 
     def control_gradient(self, by_load: Floats) -> Floats:
-        """The gradient by u, from the partial derivatives by `control_load`."""
+        """The gradient by u, from the partial derivatives by `control_load`, which it may overwrite."""
         # The control enters through the mass matrix in space, which the Riesz map would only undo.
-        return self.U.time.solve_mass(by_load if self.U.trace is None else self.U.trace.restrict(by_load))
+        by_load = by_load if self.U.trace is None else self.U.trace.restrict(by_load)
+        return self.U.time.solve_mass(by_load, overwrite=True)
 
     def conducted(self, when: Instant, y: Floats) -> Floats:
         """K(t) y."""

@@ -121,7 +121,7 @@ class Curvature:
             context: The run's.
             along: The products of the step with the directions.
             curvature: Its product with the change of f's lumped gradient.
-            change: Gives that change on all nodes.
+            change: Gives that change on all nodes, in a new array.
             reduced: The directions' Gram matrix on the present active set.
             exact: Whether the change is one between two gradients of f, with none extrapolated.
         """
@@ -132,7 +132,8 @@ class Curvature:
             shrinkage = 1 - math.sqrt(max(curvature, 0.0) / modelled)
             self._mix(np.eye(len(unit)) - shrinkage * np.outer(unit, unit))
         elif missing > tuning.UPDATE_THRESHOLD * curvature > 0 and self.updates < tuning.MAX_UPDATES:
-            direction = change() * context.everywhere.root
+            direction = change()
+            direction *= context.everywhere.root
             square_of_change = np.vdot(direction, direction)
             direction -= _combination(along, self.directions)
             direction /= math.sqrt(missing)

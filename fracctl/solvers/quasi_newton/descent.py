@@ -81,7 +81,7 @@ class Descent:
             step.update_model(
                 proposal,
                 context.lumped(working.restrict(trial.gradient) - gradient),
-                lambda: context.lumped(trial.gradient - _extrapolated(now.gradient, before.gradient, theta)),
+                lambda: context.lumped(_change(trial.gradient, now.gradient, before.gradient, theta)),
                 taken=taken,
                 exact=not theta,
                 margin=tuning.LONG_MARGIN if is_long else tuning.L_MARGIN,
@@ -143,3 +143,9 @@ def _extrapolated(now: Floats, before: Floats, theta: float) -> Floats:
     ahead *= theta
     ahead += now
     return ahead
+
+
+def _change(new: Floats, now: Floats, before: Floats, theta: float) -> Floats:
+    """From the extrapolated values to the new ones, with one new array."""
+    ahead = _extrapolated(now, before, theta)
+    return np.subtract(new, ahead, out=ahead if theta else None)

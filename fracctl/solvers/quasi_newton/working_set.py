@@ -7,6 +7,7 @@ import numpy as np
 from fracctl.problem.problem import Problem
 from fracctl.runtime.arrays import Floats, Indices
 from fracctl.runtime.parallel import global_sum
+from fracctl.spaces.products import weighted_sums
 
 
 class WorkingSet:
@@ -42,5 +43,5 @@ class WorkingSet:
 
     def inner(self, u: Floats, v: Floats) -> float:
         """The lumped L²(I×Ω) product of two restricted controls. Collective."""
-        by_time = ((u * v) @ self.node_weights).reshape(len(u), -1).sum(axis=1)
+        by_time = weighted_sums(u, v, self.node_weights).reshape(len(u), -1).sum(axis=1)
         return global_sum(self._U.comm, self._U.time_weights @ by_time)
