@@ -22,6 +22,12 @@ def allocating_kernel(function: Callable[..., Any]) -> Any:
 
 def inline(function: Callable[..., Any]) -> Any:
     """Compile a function that kernels call."""
-    return numba.njit(
+    dispatcher = numba.njit(
         remember_sources(function), forceinline=True, _nrt=False, no_cpython_wrapper=True, **_OPTIONS
     )
+    # Numba would compile it anew for each constant that it is called with. Inlining folds those anyway.
+    resolve = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda types, named: resolve(
+        tuple(map(numba.types.unliteral, types)), named
+    )
+    return dispatcher
