@@ -1,3 +1,6 @@
+import gc
+import weakref
+
 import basix.ufl
 import numpy as np
 import pytest
@@ -81,6 +84,18 @@ def test_the_sweeps_of_a_linear_equation_give_what_newton_does(comm, theta, monk
     assert len(swept.equation.solve(u).levels) == swept.equation.scheme.samples
     np.testing.assert_allclose(swept.state(u), newton.state(u), atol=1e-12)
     assert U.norm(swept.gradient(u) - newton.gradient(u)) < 1e-12 * U.norm(newton.gradient(u))
+
+
+def test_an_objective_that_is_dropped_frees_its_mesh(comm):
+    def residual(y, y_t, u, v):
+        return ((y_t + y**3 - u) * v + dot(grad(y), grad(v))) * dx
+
+    U = fc.SpaceTime(unit_box(comm, 1, 6), T=1, steps=2)
+    fc.PDE(U, U.V, residual=residual, cost=lambda y: y**2 * dx).gradient(wave(U))
+    mesh = weakref.ref(U.mesh)
+    del U
+    gc.collect()
+    assert mesh() is None
 
 
 @pytest.mark.parametrize("element", [("Lagrange", 2, (2,)), ("N1curl", 1)], ids=lambda element: element[0])

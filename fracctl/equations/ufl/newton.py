@@ -1,6 +1,8 @@
 """Solving the equation of a stage, and its adjoint."""
 
 import math
+import weakref
+from functools import partial
 
 import numpy as np
 from dolfinx.fem import FunctionSpace
@@ -42,8 +44,11 @@ class StageSolver:
         self._snes.setOptionsPrefix(prefix)
         self.jacobian = Jacobian(F, W, fixed, self._snes.getKSP(), first, y)
         self._x, residual = self.jacobian.matrix.petsc.createVecs()
-        self._snes.setFunction(self._residual, residual)
-        self._snes.setJacobian(self._update_jacobian, self.jacobian.matrix.petsc)
+        # Python cannot collect a cycle through SNES. The mesh would stay, with communicators of which MPI has
+        # only enough for a hundred.
+        weak = weakref.proxy(self)
+        self._snes.setFunction(partial(StageSolver._residual, weak), residual)
+        self._snes.setJacobian(partial(StageSolver._update_jacobian, weak), self.jacobian.matrix.petsc)
         # Convergence is quadratic, so after a step of relative size 1e-9 only rounding errors are left.
         self._snes.setTolerances(rtol=1e-12, stol=1e-9, max_it=30)
         self._snes.setFromOptions()
