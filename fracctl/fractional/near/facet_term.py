@@ -27,9 +27,8 @@ from fracctl.runtime.parallel import global_max
 _SINGLE_LEVEL = 30
 # A needle has more of its points near a tip, where the approximants are worst. It counts as so much closer.
 _NEEDLE_DEGREES = 3
-# Fitted to the errors of pairs of triangles from gmsh's meshes. The largest are those of facets that face
-# each other across a sliver, to which the relief adds little.
-_CLOSENESS = {2: Closeness(), 3: Closeness(levels=2, relief=0.4)}
+# Beyond this level the rules are so fine that their error comes from the tips, and there is no relief.
+_RELIEVED_LEVEL = 33
 # Pairs at a time. Triangles have many kinds of pieces, each of which leaves one pack partly empty.
 _BATCH = {1: 2**15, 2: 2**15, 3: 2**17}
 # So many zeros in a row are written in the time that one facet's nodes take.
@@ -52,6 +51,7 @@ def add_facet_term(
     row, half_arrays, channel_arrays = np.zeros(half.shape[1]), csr_arrays(half), [*map(csr_arrays, channels)]
     limit, highest = ceil(level) + 1, int(global_max(comm, facets.levels[mine]))
     plain, stretched = _work(potentials.dim, limit, 0), _work(potentials.dim, highest, _NEEDLE_DEGREES)
+    closeness = _closeness(potentials.dim, level)
     # From the bits of the coordinates, which are the same on all ranks.
     coins = (np.ascontiguousarray(facets.corners).view(np.uint64) % np.uint64(8191)).sum(axis=(1, 2)) % 2
     meter = Meter(comm, "assembling the fractional Laplacian's near entries", len(mine))
@@ -60,9 +60,16 @@ def add_facet_term(
     ):
         parts = [pairs] if highest <= limit else _split_by_level(pairs, facets.levels, limit)
         for part, work in zip(parts, (plain, stretched), strict=False):
-            means = _means(facets, part, potentials, work)
+            means = _means(facets, part, potentials, closeness, work)
             for jumps in channel_arrays:
                 _scatter(half_arrays, jumps, part, means, row)
+
+
+def _closeness(dim: int, level: float) -> Closeness:
+    """Fitted to gmsh's meshes, where the largest errors are of triangles that face each other in a sliver."""
+    if dim < 3:
+        return Closeness()
+    return Closeness(levels=2, relief=0.4) if level <= _RELIEVED_LEVEL else Closeness(levels=1)
 
 
 def _split_by_level(pairs: Indices, levels: Indices, limit: int) -> list[Indices]:
@@ -87,14 +94,16 @@ def _work(dim: int, level: int, extra_degrees: int) -> Any:
     return *zero_lanes(2, MOST_POINTS, 3), ratios, zero_lanes(2), extra_degrees
 
 
-def _means(facets: Simplices, pairs: Indices, potentials: Potentials, work: Any) -> Floats:
+def _means(
+    facets: Simplices, pairs: Indices, potentials: Potentials, closeness: Closeness, work: Any
+) -> Floats:
     if potentials.dim == 1:
         return potentials.second_on_a_line(np.abs(np.subtract(*facets.corners[pairs.T, 0, 0])))
     choices = rule_choices(0, 2.0, 2.0)
     sums, shared = np.zeros(len(pairs)), np.empty(len(pairs), dtype=np.int8)
     exponent = potentials.second_exponent / 2
     pade = points.tail_approximants(exponent)
-    for pieces in pieces_of(facets, facets, pairs, choices, _CLOSENESS[potentials.dim], shared):
+    for pieces in pieces_of(facets, facets, pairs, choices, closeness, shared):
         _integrate(pieces, rules(), exponent, potentials.second_offset, pade, sums, work)
     factors, constants = potentials.second_from_pieces
     means, touching = factors[0] * sums, np.flatnonzero(shared)
