@@ -1,4 +1,4 @@
-"""A form's coefficients, cell by cell as DOLFINx's assemblers take them, in a fifth of DOLFINx's own time."""
+"""A form's coefficients, cell by cell as DOLFINx's assemblers take them, in about half its own time."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -31,7 +31,5 @@ def packer(form: Form, coefficients: Sequence[Function]) -> Callable[[], dict[An
 
 
 def _fill(arrays: list[Floats], values: np.ndarray) -> None:
-    for array, part in zip(
-        arrays, np.split(values, np.cumsum([*map(len, arrays[:-1])], dtype=int)), strict=True
-    ):
-        array[:] = part
+    for array in arrays:
+        array[:], values = np.split(values, [len(array)])

@@ -8,7 +8,7 @@ from fracctl.fractional.entries import FAR_TASK, Entries
 from fracctl.runtime.activity import Meter
 from fracctl.runtime.arrays import Floats, Indices
 from fracctl.runtime.kernels import kernel
-from fracctl.runtime.lanes import WIDTH, lane_sum, load, padded_to_lanes, splat, store, zero_lanes
+from fracctl.runtime.lanes import WIDTH, aligned_zeros, lane_sum, load, padded_to_lanes, splat, store
 
 
 def panel_entries(panels: list[Panel]) -> int:
@@ -20,7 +20,7 @@ class PanelProduct:
 
     def __init__(self, partition: Partition, panels: list[Panel], entries: Entries) -> None:
         mesh, nodes, count = partition.mesh, partition.nodes, len(partition.rows)
-        self._values = zero_lanes(panel_entries(panels) // WIDTH, dtype=partition.panel_type).ravel()
+        self._values = aligned_zeros(panel_entries(panels), dtype=partition.panel_type)
         self._spans = np.zeros((len(panels), 4), dtype=np.int64)
         used = np.zeros(len(nodes), dtype=bool)
         for panel in panels:
@@ -42,9 +42,7 @@ class PanelProduct:
             self._spans[n] = rows.start, rows.stop, len(columns), mirrored
             start += len(block)
             meter.advance(height)
-        self._work = zero_lanes(2, padded_to_lanes(int(self._spans[:, 2].max(initial=0))) // WIDTH).reshape(
-            2, -1
-        )
+        self._work = aligned_zeros(2, padded_to_lanes(int(self._spans[:, 2].max(initial=0))))
 
     def __call__(self, x: Floats) -> Floats:
         y = np.zeros_like(x)
